@@ -1,0 +1,21 @@
+"""The errors and warnings that a user can meet. Each message names the cause and the cure."""
+
+
+class UnreelError(Exception):
+    """Base of every error raised on purpose."""
+
+
+class InputError(UnreelError, ValueError):
+    """A file, flag or argument cannot be used. Commands exit with status 2."""
+
+
+class ModelError(InputError):
+    """A model is unbalanced or singular, or its start contradicts itself."""
+
+
+class RunError(UnreelError, RuntimeError):
+    """A simulation or optimisation did not reach a valid end. Commands exit with status 1."""
+
+
+class UnreelWarning(UserWarning):
+    """Something is legal but probably not what was meant."""

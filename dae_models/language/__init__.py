@@ -1,0 +1,1 @@
+"""Variables, equations, connectors, energies and events: how a model is declared."""

@@ -1,0 +1,1 @@
+"""Ready-made components: physics, and no solver."""

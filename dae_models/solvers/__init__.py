@@ -1,0 +1,1 @@
+"""Integration, events, statics and modes of a compiled model."""

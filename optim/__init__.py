@@ -1,0 +1,1 @@
+"""Optimal control of the models declared with `dae_models`."""
