@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
+RESULT_FORMAT = 1
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -20,6 +22,12 @@ class Figure:
     value: float | None
     unit: str = ""
     meaning: str = ""
+    bound: float | None = None  # for a check: the largest size at which the run can be trusted
+
+    @property
+    def exceeded(self) -> bool:
+        """Whether the value lies beyond its bound. NaN does."""
+        return self.bound is not None and self.value is not None and not abs(self.value) <= self.bound
 
 
 @dataclass(frozen=True)
@@ -34,17 +42,26 @@ class LimitCheck:
     greatest: float
     met: bool
 
+    @property
+    def margin(self) -> float:
+        """The distance to the nearer limit, negative beyond it."""
+        below = np.inf if self.lower is None else self.least - self.lower
+        above = np.inf if self.upper is None else self.upper - self.greatest
+        return float(np.minimum(below, above))
+
 
 @dataclass(frozen=True)
 class Shape:
     """The structure's outline over time, for the animation.
 
     Each line has the shape (frames, points, 3), in metres; a line of one point is drawn as a dot.
+    A point that does not exist yet is NaN.
     """
 
     times: Array
     lines: Sequence[Array]
     frame: str  # the axes that the points are given in, such as "hub axes"
+    up: str | None = None  # the axis drawn upward: "x", "y" or "z"; by default the last one in use
 
 
 @dataclass(frozen=True)
@@ -90,3 +107,14 @@ class Record:
     warnings: Sequence[str] = ()
     sources: Mapping[str, Path] = field(default_factory=dict)  # files the scenario names, by stored name
     extra_files: Mapping[str, str] = field(default_factory=dict)  # further text files, by name
+
+    @property
+    def reason(self) -> str | None:
+        """Why the command failed, or None if it did not."""
+        stated = self.failure or (self.run.failure if self.run else None)
+        return stated or (None if self.verified else "The law was not replayed on the full model.")
+
+    @property
+    def status(self) -> str:
+        """Either "ok" or "failed"."""
+        return "failed" if self.reason else "ok"

@@ -1,0 +1,237 @@
+"""Plot signals against time, on figures that pyplot knows nothing of."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
+
+from dae_models.errors import InputError
+from dae_models.files.display import printable, shown_unit, typeset
+from dae_models.files.record import Array, Panel
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c6d31")
+BASELINE_COLOUR = "#a3a9b1"
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # for any text that holds a user's name
+
+_INK = "#39414b"
+_LIMIT_COLOUR = "#b3261e"
+_BUCKETS = 1000  # about one for each pixel across a plot
+_MOST_PANELS = 12
+_MOST_EVENT_LINES = 200
+_LARGEST = 1e150  # beyond it, finding the ticks overflows
+_WIDTH, _ROW_HEIGHT = 9.6, 2.5  # inches
+_LEFT, _RIGHT, _ABOVE, _BELOW = 0.85, 0.2, 0.42, 0.48  # margins round each plot, in inches
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One line, in SI."""
+
+    label: str
+    times: Array
+    values: Array
+    colour: str
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Curves that share a unit, with the events and limits to mark among them."""
+
+    title: str
+    unit: str
+    curves: Sequence[Curve]
+    events: Sequence[tuple[str, float]] = ()
+    limits: Sequence[float] = ()
+
+
+class _NotebookFigure(Figure):
+    """A figure that a notebook shows although pyplot was never started."""
+
+    def _repr_png_(self) -> bytes:
+        return to_png(self, dpi=100)
+
+
+def plot_signals(
+    columns: Mapping[str, Array],
+    units: Mapping[str, str],
+    names: Sequence[str] | None = None,
+    events: Sequence[tuple[str, float]] = (),
+) -> Figure:
+    """Plot the named signals against `columns["t"]`; by default the first twelve groups of signals.
+
+    Related signals that share a unit share a plot. Angles are shown in degrees.
+    """
+    if unknown := [name for name in names or () if name not in columns]:
+        raise InputError(f"There is no signal {unknown[0]!r} to plot. Choose from: {', '.join(columns)}.")
+    panels = group_signals(names, units) if names else group_signals(list(columns), units)[:_MOST_PANELS]
+    if not panels:
+        raise InputError("There is nothing to plot but time. Name at least one other signal.")
+    charts = [
+        Chart(panel.title, units.get(panel.signals[0], ""), curves_of(columns, panel.signals), events)
+        for panel in panels
+    ]
+    across = 1 if len(charts) <= 3 else 2
+    return draw([charts[start : start + across] for start in range(0, len(charts), across)])
+
+
+def group_signals(names: Sequence[str], units: Mapping[str, str]) -> list[Panel]:
+    """Group the components of a vector, and numbered signals such as rod1.angle and rod2.angle."""
+    groups: dict[tuple[str, str], list[str]] = {}
+    for name in names:
+        if name != "t":
+            family = re.sub(r"\.[wxyz]$|\[\d+\]|(?<=\w)\d+\b", "", name)
+            groups.setdefault((family, units.get(name, "")), []).append(name)
+    return [Panel(family if len(each) > 1 else each[0], each) for (family, _), each in groups.items()]
+
+
+def curves_of(columns: Mapping[str, Array], names: Sequence[str], after: float | None = None) -> list[Curve]:
+    """A curve for each name, each in its own colour, from the time `after` on."""
+    times = np.asarray(columns["t"])
+    start = 0 if after is None else int(np.searchsorted(times, after))
+    return [
+        Curve(name, times[start:], np.asarray(columns[name])[start:], COLOURS[index % len(COLOURS)])
+        for index, name in enumerate(names)
+    ]
+
+
+def decimate(values: Array, buckets: int = _BUCKETS) -> np.ndarray:
+    """The indices of both ends and of each bucket's least and greatest value, so that no peak is lost."""
+    count = len(values)
+    if count <= 4 * buckets:
+        return np.arange(count)
+    size = -(-count // buckets)
+    blocks = np.pad(values, (0, -count % size), mode="edge").reshape(-1, size)
+    missing = np.isnan(blocks)
+    least = np.where(missing, np.inf, blocks).argmin(axis=1)
+    greatest = np.where(missing, -np.inf, blocks).argmax(axis=1)
+    starts = size * np.arange(len(blocks))
+    return np.unique(np.concatenate([[0, count - 1], starts + least, starts + greatest]))
+
+
+def draw(rows: Sequence[Sequence[Chart]]) -> Figure:
+    """Draw rows of charts on one figure."""
+    figure, places = grid([len(row) for row in rows])
+    for axes, chart in zip(places, (chart for row in rows for chart in row), strict=True):
+        _draw_chart(axes, chart)
+    return figure
+
+
+def grid(plots_in_row: Sequence[int]) -> tuple[Figure, list[Axes]]:
+    """Empty axes in the house style. Margins are fixed, since a layout engine doubles the drawing time."""
+    height = _ROW_HEIGHT * len(plots_in_row)
+    figure = _NotebookFigure(figsize=(_WIDTH, height), facecolor="white", layout="none")
+    places = []
+    for row, across in enumerate(plots_in_row):
+        for column in range(across):
+            left, bottom = column * _WIDTH / across + _LEFT, height - (row + 1) * _ROW_HEIGHT + _BELOW
+            wide, high = _WIDTH / across - _LEFT - _RIGHT, _ROW_HEIGHT - _ABOVE - _BELOW
+            places.append(figure.add_axes((left / _WIDTH, bottom / height, wide / _WIDTH, high / height)))
+            _style(places[-1])
+    return figure, places
+
+
+def to_png(figure: Figure, dpi: int = 150) -> bytes:
+    """The figure as an image file."""
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
+    return image.getvalue()
+
+
+def _style(axes: Axes) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(BASELINE_COLOUR)
+    axes.tick_params(labelsize=8.5, length=0, labelcolor=_INK, grid_color="#e7eaee")
+    axes.grid(True)
+    axes.set_axisbelow(True)
+    for axis, ticks in ((axes.xaxis, 6), (axes.yaxis, 5)):
+        axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
+        formatter = ScalarFormatter()
+        formatter.set_powerlimits((-4, 6))
+        axis.set_major_formatter(formatter)
+        axis.get_offset_text().set(fontsize=8, color=_INK)
+
+
+def _draw_chart(axes: Axes, chart: Chart) -> None:
+    factor, unit = shown_unit(chart.unit)
+    legend: list[tuple[Artist, str]] = []
+    for curve in chart.curves:
+        values = np.where(np.abs(curve.values) < _LARGEST, curve.values, np.nan) * factor
+        kept = decimate(values)
+        marker = "o" if len(kept) == 1 else ""
+        (line,) = axes.plot(curve.times[kept], values[kept], color=curve.colour, linewidth=1.2, marker=marker)
+        if len(chart.curves) > 1:
+            legend.append((line, curve.label))
+    axes.margins(x=0, y=0.08)
+    if len(legend) > len(COLOURS):  # colours repeat, so a key to each would mislead
+        legend = [(legend[0][0], f"{legend[0][1]} and {len(legend) - 1} more")]
+    legend += _mark_limits(axes, [factor * limit for limit in chart.limits])
+    _mark_events(axes, chart.events)
+    axes.set_title(_short(chart.title, 52), loc="left", y=1, pad=14, size=10, weight="bold", **LITERAL)
+    axes.set_xlabel("time (s)", size=8.5, color=_INK, labelpad=2)
+    axes.set_ylabel(_short(typeset(unit), 24) or "dimensionless", size=8.5, color=_INK, **LITERAL)
+    if legend:
+        _add_legend(axes, legend)
+
+
+def _mark_limits(axes: Axes, limits: Sequence[float]) -> list[tuple[Artist, str]]:
+    """Draw the limits that are near enough not to flatten the curves."""
+    low, high = axes.dataLim.intervaly
+    near = [limit for limit in limits if low - (high - low) <= limit <= high + (high - low)]
+    lines = [axes.axhline(limit, color=_LIMIT_COLOUR, linewidth=0.9, linestyle="--") for limit in near]
+    axes.autoscale(axis="y")
+    return [(line, "limit") for line in lines[:1]]
+
+
+def _mark_events(axes: Axes, events: Sequence[tuple[str, float]]) -> None:
+    """Draw a line at each event, and name those that have room."""
+    start, end = axes.get_xlim()
+    shown = sorted((time, name) for name, time in events if start <= time <= end)
+    if not shown:
+        return
+    shown = shown[:: -(-len(shown) // _MOST_EVENT_LINES)]
+    place = axes.get_xaxis_transform()
+    crowded = len(shown) > 12  # full-height lines would hide the curves
+    times = np.repeat([time for time, _ in shown], 3)
+    heights = np.tile([0.95 if crowded else 0, 1, np.nan], len(shown))
+    style = "-" if crowded else ":"
+    axes.plot(times, heights, style, color=_INK, linewidth=0.7, transform=place, scalex=False, scaley=False)
+    free = -np.inf
+    for time, name in shown:
+        if time >= free:
+            side = "right" if time > start + 0.04 * (end - start) else "left"
+            text = {"rotation": 90, "size": 7, "color": _INK, "ha": side, "va": "top", **LITERAL}
+            axes.text(time, 0.94 if crowded else 0.99, _short(name, 24), transform=place, **text)
+            free = time + (0.3 if crowded else 0.07 if side == "left" else 0.035) * (end - start)
+
+
+def _add_legend(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
+    """One line above the plot where the names fit, and a box inside it where they do not."""
+    labels = [_short(label, 32) for _, label in entries]
+    room = 11 * _WIDTH * axes.get_position().width  # characters
+    place: dict[str, Any] = {"loc": "upper right", "ncols": 2, "framealpha": 0.8, "edgecolor": "none"}
+    if sum(len(label) + 4 for label in labels) <= room:
+        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": len(labels), "frameon": False}
+        place |= {"borderaxespad": 0, "borderpad": 0.1}
+    spacing: dict[str, Any] = {"handlelength": 1.3, "handletextpad": 0.4, "columnspacing": 1}
+    legend = axes.legend([line for line, _ in entries], ["-"] * len(labels), fontsize=8, **spacing, **place)
+    # Named afterwards, since matplotlib drops a label that begins with an underscore.
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, **LITERAL)
+
+
+def _short(text: str, most: int) -> str:
+    text = printable(text).replace("\n", " ")
+    return text if len(text) <= most else text[: most - 1] + "…"

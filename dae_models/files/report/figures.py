@@ -1,0 +1,111 @@
+"""Choose and draw the report's plots: the law, the motion and the residual vibration."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import matplotlib as mpl
+
+from dae_models.files.display import labelled_runs
+from dae_models.files.plots import BASELINE_COLOUR, Chart, curves_of, draw, group_signals, to_png
+from dae_models.files.record import LimitCheck, Panel, Record, Run
+from dae_models.files.report.page import Image
+
+_ROWS_PER_IMAGE = 3  # two such images fill a printed page
+_DEFAULT_PANELS = 8
+_MOST_CURVES = 40
+
+
+def draw_sections(record: Record) -> dict[str, list[Image]]:
+    """The images under each heading of the report."""
+    runs = {label: run for label, run in labelled_runs(record).items() if len(run.columns.get("t", ()))}
+    panels = record.panels or _default_panels(runs)
+    law = record.law or {}
+    motion = [panel for panel in panels if panel.after is None and not set(panel.signals) <= set(law)]
+    residual = [panel for panel in panels if panel.after is not None]
+    sections = {
+        ("The law", "law"): _law_charts(record),
+        ("Motion", "motion"): [_charts(panel, runs, record.limits) for panel in motion],
+        ("Residual vibration", "residual"): [_charts(panel, runs, ()) for panel in residual],
+    }
+    with mpl.rc_context():
+        mpl.rcdefaults()  # a report looks the same whatever the user's own plot style
+        return {title: _images(stem, _rows(groups)) for (title, stem), groups in sections.items()}
+
+
+def _default_panels(runs: Mapping[str, Run]) -> list[Panel]:
+    if not runs:
+        return []
+    run = list(runs.values())[-1]
+    return group_signals(list(run.columns), run.units)[:_DEFAULT_PANELS]
+
+
+def _law_charts(record: Record) -> list[list[Chart]]:
+    if not record.law or not len(record.law["t"]):
+        return []
+    units = {**(record.run.units if record.run else {}), **record.law_units}
+    law = Run(record.law, units, {}, {}, record.run.events if record.run else ())
+    runs = {"Optimum" if record.status == "ok" else "Best found": law}
+    if record.baseline and len(record.baseline.columns.get("t", ())):
+        runs = {"Baseline": record.baseline} | runs
+    panels = [
+        replace(panel, title=panel.title.replace("_", " ").capitalize())
+        for panel in group_signals(list(record.law), units)
+    ]
+    return [_charts(panel, runs, record.limits) for panel in panels]
+
+
+def _charts(panel: Panel, runs: Mapping[str, Run], limits: Sequence[LimitCheck]) -> list[Chart]:
+    """One chart, or the baseline's beside the optimum's where one would be unreadable."""
+    charts = {label: chart for label, run in runs.items() if (chart := _chart(panel, run, limits))}
+    # Residual motion differs by orders of magnitude, so each run needs its own scale.
+    if len(charts) == 2 and len(panel.signals) == 1 and panel.after is None:
+        (first, before), (second, after) = charts.items()
+        baseline = replace(before.curves[0], label=first.lower(), colour=BASELINE_COLOUR)
+        return [replace(after, curves=[baseline, replace(after.curves[0], label=second.lower())])]
+    return [
+        replace(chart, title=f"{chart.title}: {label.lower()}")
+        if len(runs) > 1 or label == "Baseline"
+        else chart
+        for label, chart in charts.items()
+    ]
+
+
+def _chart(panel: Panel, run: Run, limits: Sequence[LimitCheck]) -> Chart | None:
+    names = [name for name in panel.signals if name in run.columns]
+    drawn = names[:: max(1, -(-len(names) // _MOST_CURVES))]
+    curves = curves_of(run.columns, drawn, panel.after)
+    if not curves or not len(curves[0].times):
+        return None
+    bounds = {
+        bound
+        for limit in limits
+        if any(limit.signal in (name, name.rpartition(".")[0]) for name in names)
+        for bound in (limit.lower, limit.upper)
+        if bound is not None
+    }
+    title = panel.title if drawn == names else f"{panel.title} ({len(drawn)} of {len(names)})"
+    return Chart(title, run.units.get(names[0], ""), curves, run.events, sorted(bounds))
+
+
+def _rows(groups: Iterable[list[Chart]]) -> list[list[Chart]]:
+    """Two charts to a row, never splitting a baseline from its optimum."""
+    rows: list[list[Chart]] = []
+    for group in filter(None, groups):
+        half_full = next((row for row in rows if len(row) + len(group) <= 2), None)
+        if half_full:
+            half_full.extend(group)
+        else:
+            rows.append(list(group))
+    return rows
+
+
+def _images(stem: str, rows: Sequence[Sequence[Chart]]) -> list[Image]:
+    images = []
+    for number, start in enumerate(range(0, len(rows), _ROWS_PER_IMAGE), 1):
+        shown = rows[start : start + _ROWS_PER_IMAGE]
+        titles = "; ".join(chart.title for row in shown for chart in row)
+        file = f"{stem}.png" if number == 1 else f"{stem}_{number}.png"
+        images.append(Image(file, to_png(draw(shown)), f"Against time: {titles}"))
+    return images
