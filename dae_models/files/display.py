@@ -81,11 +81,17 @@ def typeset(text: str) -> str:
     return text.replace("*", "·")
 
 
+def result_label(record: Record) -> str:
+    """The name under which the record's own run is shown."""
+    if record.baseline is None and record.law is None:
+        return "Run"
+    return "Optimum" if record.status == "ok" else "Best found"
+
+
 def labelled_runs(record: Record) -> dict[str, Run]:
     """The runs that the record holds, baseline first, under the names by which they are shown."""
-    optimised = record.baseline is not None or record.law is not None
-    label = "Run" if not optimised else "Optimum" if record.status == "ok" else "Best found"
-    return {name: run for name, run in (("Baseline", record.baseline), (label, record.run)) if run}
+    runs = {"Baseline": record.baseline, result_label(record): record.run}
+    return {label: run for label, run in runs.items() if run}
 
 
 def verdict(record: Record) -> Verdict:
@@ -153,10 +159,14 @@ def _change(before: Figure | None, after: Figure | None) -> str:
         return ""
     ratio = after.value / before.value
     if 0 < ratio <= 0.5:
-        return f"{quantity(1 / ratio, digits=3)} times lower"
+        return f"{_factor(1 / ratio)} times lower"
     if ratio >= 2:
-        return f"{quantity(ratio, digits=3)} times higher"
+        return f"{_factor(ratio)} times higher"
     return "same" if abs(ratio - 1) < 5e-4 else f"{100 * (ratio - 1):+.1f} %"
+
+
+def _factor(ratio: float) -> str:
+    return f"{float(f'{ratio:.3g}'):,.0f}" if 100 <= ratio < 1e7 else quantity(ratio, digits=2)
 
 
 def _side_by_side(groups: Sequence[Mapping[str, Figure]]) -> dict[str, list[Figure | None]]:

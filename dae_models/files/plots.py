@@ -213,6 +213,7 @@ def _mark_events(axes: Axes, events: Sequence[tuple[str, float]]) -> None:
         if time >= free:
             side = "right" if time > start + 0.04 * (end - start) else "left"
             text = {"rotation": 90, "size": 7, "color": _INK, "ha": side, "va": "top", **LITERAL}
+            text["bbox"] = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0}
             axes.text(time, 0.94 if crowded else 0.99, _short(name, 24), transform=place, **text)
             free = time + (0.3 if crowded else 0.07 if side == "left" else 0.035) * (end - start)
 

@@ -9,23 +9,24 @@ from pathlib import Path
 
 import numpy as np
 
+from dae_models.files.display import printable
 from dae_models.files.record import Array
 
-# Where the locale separates cells by semicolons or tabs, a cell can also begin after one of those.
-_FORMULA_START = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@])""")
+# Where the locale separates cells by semicolons, a cell can also begin after one.
+_FORMULA_START = re.compile(r"""(^|;)(?=[\s"]*[=+\-@])""")
 _ROWS_AT_ONCE = 4096
 
 
 def as_text(cell: str) -> str:
-    """Put an apostrophe wherever a spreadsheet would start to read a formula."""
-    return _FORMULA_START.sub(r"\1'", cell)
+    """The cell on one line, with an apostrophe wherever a spreadsheet would start to read a formula."""
+    return _FORMULA_START.sub(r"\1'", printable(cell).replace("\n", "\\n"))
 
 
 def write_columns(path: Path, columns: Mapping[str, Array]) -> None:
     """Write one header row, `t` first, then each number with the digits that restore it exactly."""
     names = column_order(columns)
     arrays = [np.asarray(columns[name], dtype=float) for name in names]
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+    with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(map(as_text, names))
         for start in range(0, max(map(len, arrays), default=0), _ROWS_AT_ONCE):
             rows = np.column_stack([array[start : start + _ROWS_AT_ONCE] for array in arrays]).tolist()

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import matplotlib as mpl
 
-from dae_models.files.display import labelled_runs
+from dae_models.files.display import labelled_runs, result_label
 from dae_models.files.plots import BASELINE_COLOUR, Chart, curves_of, draw, group_signals, to_png
 from dae_models.files.record import LimitCheck, Panel, Record, Run
 from dae_models.files.report.page import Image
@@ -46,7 +46,9 @@ def _law_charts(record: Record) -> list[list[Chart]]:
         return []
     units = {**(record.run.units if record.run else {}), **record.law_units}
     law = Run(record.law, units, {}, {}, record.run.events if record.run else ())
-    runs = {"Optimum" if record.status == "ok" else "Best found": law}
+    if record.run and not record.run.failure and set(record.law) <= set(record.run.columns):
+        law = record.run  # the same curves, carried on past the end of the law
+    runs = {result_label(record): law}
     if record.baseline and len(record.baseline.columns.get("t", ())):
         runs = {"Baseline": record.baseline} | runs
     panels = [
@@ -63,7 +65,8 @@ def _charts(panel: Panel, runs: Mapping[str, Run], limits: Sequence[LimitCheck])
     if len(charts) == 2 and len(panel.signals) == 1 and panel.after is None:
         (first, before), (second, after) = charts.items()
         baseline = replace(before.curves[0], label=first.lower(), colour=BASELINE_COLOUR)
-        return [replace(after, curves=[baseline, replace(after.curves[0], label=second.lower())])]
+        curves = [baseline, replace(after.curves[0], label=second.lower())]
+        return [replace(after, curves=curves)]
     return [
         replace(chart, title=f"{chart.title}: {label.lower()}")
         if len(runs) > 1 or label == "Baseline"

@@ -1,0 +1,51 @@
+"""Plots show the data truthfully and the user's names literally."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dae_models.errors import InputError
+from dae_models.files.plots import decimate, group_signals, plot_signals, to_png
+
+
+def test_a_plot_has_units_and_events_and_is_unknown_to_pyplot(simulation):
+    run = simulation.run
+    figure = plot_signals(run.columns, run.units, ["lag", "tension"], run.events)
+    lag, tension = figure.axes
+    assert (lag.get_xlabel(), lag.get_ylabel(), tension.get_ylabel()) == ("time (s)", "deg", "N")
+    np.testing.assert_allclose(lag.lines[0].get_ydata(), np.degrees(run.columns["lag"]))
+    assert [(text.get_text(), text.get_position()[0]) for text in lag.texts] == [("payout.stop", 140)]
+    assert figure.canvas.manager is None
+
+
+def test_related_signals_share_a_plot_only_if_they_share_a_unit():
+    units = {"t": "s", "rate.x": "rad/s", "rate.y": "rad/s", "rod1.angle": "rad", "rod2.angle": "rad"}
+    units |= {"x1": "m", "x2": "m/s"}
+    groups = [panel.signals for panel in group_signals(list(units), units)]
+    assert groups == [["rate.x", "rate.y"], ["rod1.angle", "rod2.angle"], ["x1"], ["x2"]]
+
+
+def test_names_are_not_read_as_mathematics():
+    text = r"_$\frac{$"  # would not parse, and the underscore would hide it from a legend
+    names = [f"{text}.x", f"{text}.y"]
+    columns = dict.fromkeys(["t", *names], np.arange(3.0))
+    figure = plot_signals(columns, dict.fromkeys(names, text), names, [(text, 1.0)])
+    assert to_png(figure, dpi=30).startswith(b"\x89PNG")
+    assert [label.get_text() for label in figure.axes[0].get_legend().get_texts()] == names
+
+
+def test_an_unknown_signal_is_named(simulation):
+    with pytest.raises(InputError, match=r"'lagg'.*lag, tension"):
+        plot_signals(simulation.run.columns, {}, ["lagg"])
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(st.integers(2, 3000), st.integers(0, 2**32 - 1))
+def test_decimation_keeps_the_ends_and_the_peaks(count, seed):
+    values = np.random.default_rng(seed).normal(size=count)
+    values[1::7] = np.nan
+    kept = decimate(values, buckets=20)
+    assert len(kept) <= 80
+    assert {0, count - 1, np.nanargmin(values), np.nanargmax(values)} <= set(kept)
+    assert kept[-1] == count - 1
