@@ -1,0 +1,157 @@
+"""The compiled model: an index-1 DAE with its invariants, which simulation and optimisation share."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from dae_models.compiler.flatten import FlatModel
+from dae_models.compiler.reduction import Reduced
+from dae_models.errors import InputError, ModelError
+from dae_models.language.symbols import (
+    TIME,
+    Kind,
+    Quantity,
+    Term,
+    Value,
+    column,
+    declared_terms,
+    expression,
+    listed,
+    symbols,
+    terms_in,
+)
+from dae_models.language.units import in_si
+
+Array = NDArray[np.float64]
+Made = TypeVar("Made")
+
+# Each input enters with this many derivatives, its value included; laws are polynomials of one degree less.
+INPUT_ORDERS = 8
+
+
+@dataclass(eq=False)
+class Dae:
+    """`x' = ode(t, x, z, p, u)` and `0 = alg(t, x, z, p, u)`, on the manifold `invariants(t, x, p, u) = 0`.
+
+    `z` holds only the unknowns that could not be solved for in closed form, and is mostly empty. Entry
+    `INPUT_ORDERS * i + k` of `u` is derivative `k` of input `i`. `reduced` keeps the sparse implicit form.
+    """
+
+    flat: FlatModel
+    reduced: Reduced
+    solved: ca.SX  # every highest-order unknown of `reduced`, in terms of (t, x, z, p, u)
+    algebraic_columns: Sequence[int]  # which of those unknowns are `z`
+    algebraic_rows: Sequence[int]  # which equations of `reduced` are `alg`
+    _made: dict[Hashable, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.name = self.flat.model.name
+        self.states: Sequence[Term] = self.reduced.states
+        self.algebraics = [self.reduced.unknowns[index] for index in self.algebraic_columns]
+        self.parameters: Sequence[Quantity] = self.flat.parameters
+        self.inputs: Sequence[Quantity] = self.flat.inputs
+        self.t, self.x, self.z = TIME, symbols(self.states), symbols(self.algebraics)
+        self.p = symbols(quantity.term() for quantity in self.parameters)
+        self.u = symbols(quantity.term(order) for quantity in self.inputs for order in range(INPUT_ORDERS))
+        self.w = symbols(self.reduced.unknowns)
+        self.invariants = column(invariant.residual for invariant in self.reduced.invariants)
+        self.ode = self._explicit(self.reduced.rates)
+        self.alg = self._explicit(column(self.reduced.residuals[row] for row in self.algebraic_rows))
+
+    def express(self, value: str | Value) -> ca.SX:
+        """A name, or any expression of the model's symbols, in terms of (t, x, z, p, u)."""
+        expr = self.flat.replacements.apply(self.lookup(value))
+        unknown = [term.name for term in terms_in(expr) if term not in self._known_terms]
+        if unknown:
+            raise ModelError(
+                f"{listed(unknown)} cannot be evaluated: it belongs to another model, or is a derivative "
+                "that the equations do not settle. Declare a variable and equate it to that derivative"
+            )
+        return self._explicit(expr)
+
+    def lookup(self, value: str | Value) -> ca.SX:
+        """The expression that a dotted name stands for; an expression as it is."""
+        if not isinstance(value, str):
+            return expression(value)
+        if value in self.flat.signals:
+            return self.flat.signals[value].value
+        nearest = difflib.get_close_matches(value, self.flat.signals, n=3)
+        cure = (
+            f"did you mean {' or '.join(nearest)}?" if nearest else f"it has {listed([*self.flat.signals])}"
+        )
+        raise UnknownName(f"{self.name} has nothing named {value!r}; {cure}")
+
+    def unit_of(self, name: str) -> str:
+        self.lookup(name)
+        return self.flat.signals[name].unit
+
+    def function(self, name: str, outputs: Sequence[ca.SX]) -> ca.Function:
+        """A function of (t, x, z, p, u) with dense outputs, from expressions that `express` has given."""
+        arguments = [self.t, self.x, self.z, self.p, self.u]
+        return ca.Function(name, arguments, [ca.densify(output) for output in outputs], {"cse": True})
+
+    def positions(self, key: str | ca.SX, kind: Kind) -> list[int]:
+        """Where a parameter or input, scalar or vector, stands among `parameters` or `inputs`."""
+        among = self.parameters if kind is Kind.PARAMETER else self.inputs
+        index = self.once(kind, lambda: {quantity.term(): place for place, quantity in enumerate(among)})
+        terms = declared_terms(self.lookup(key), f"the {kind.value} {key}")
+        if any(term not in index for term in terms):
+            choices = listed([quantity.name for quantity in among]) or "none"
+            raise InputError(f"{key} is no {kind.value} of {self.name}; its {kind.value}s are: {choices}")
+        return [index[term] for term in terms]
+
+    def parameter_vector(self, overrides: Mapping[Any, Value] | None = None) -> Array:
+        """`p` as declared, with overrides by name or by symbol."""
+        values = np.array([quantity.value for quantity in self.parameters], dtype=float)
+        for key, value in (overrides or {}).items():
+            places = self.positions(key, Kind.PARAMETER)
+            what = f"parameter {key}"
+            given = expression(in_si(value, self.parameters[places[0]].unit, what), what)
+            if not given.is_constant() or given.numel() not in (1, len(places)):
+                raise InputError(f"{what} is given {value!r}: give {len(places)} number(s)")
+            values[places] = ca.evalf(given).elements()
+        return values
+
+    @cached_property
+    def input_orders(self) -> list[int]:
+        """For each input, the highest derivative that the dynamics depend on; -1 if on none."""
+        used = set(terms_in(column([self.reduced.residuals, self.reduced.rates, self.invariants])))
+        return [max((term.order for term in each.terms if term in used), default=-1) for each in self.inputs]
+
+    @cached_property
+    def state_nominals(self) -> Array:
+        """The declared typical size of each state; NaN where none is declared."""
+        return np.array([term.magnitude or np.nan for term in self.states])
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """How many starting values are free: twice the mechanical degrees of freedom."""
+        return len(self.states) - len(self.reduced.invariants)
+
+    def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
+        """Keep what a solver derives from this model, so that later runs reuse it."""
+        if key not in self._made:
+            self._made[key] = make()
+        return self._made[key]
+
+    @cached_property
+    def _known_terms(self) -> set[Term]:
+        return set(terms_in(column([self.t, self.x, self.w, self.p, self.u])))
+
+    def _explicit(self, expr: ca.SX) -> ca.SX:
+        return ca.substitute(expr, self.w, self.solved) if ca.depends_on(expr, self.w) else expr
+
+
+class UnknownName(InputError, KeyError):
+    """A result or model was asked for a name that it does not have."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])

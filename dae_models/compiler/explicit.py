@@ -1,0 +1,152 @@
+"""Solve the reduced equations for their highest derivatives in closed form, wherever they are linear."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from dae_models.compiler.elimination import Entry, Rows, solve_linear
+from dae_models.compiler.flatten import FlatModel
+from dae_models.compiler.jacobians import sparse_jacobian
+from dae_models.compiler.reduction import Reduced
+from dae_models.errors import ModelError
+from dae_models.language.symbols import Kind, Term, column, listed, symbols, terms_in
+
+
+@dataclass(frozen=True)
+class Block:
+    """Equations that must be solved together. Blocks of one stage are linear in each other's unknowns."""
+
+    rows: list[int]
+    columns: list[int]
+    stage: int
+    linear: bool
+
+
+def solve_explicitly(flat: FlatModel, reduced: Reduced) -> tuple[ca.SX, list[int], list[int]]:
+    """Each unknown as an expression, then the unknowns and the equations that stay algebraic."""
+    unknowns = symbols(reduced.unknowns)
+    jacobian = sparse_jacobian(reduced.residuals, unknowns)
+    if ca.sprank(jacobian) < unknowns.numel():
+        raise _singular(reduced, jacobian)
+    blocks = _blocks(jacobian, unknowns)
+    samples, constant = _survey(flat, column(jacobian.nonzeros()))
+    diagonal = _diagonal(reduced)
+    positions = list(zip(*jacobian.sparsity().get_triplet(), strict=True))
+
+    solved = unknowns.elements()
+    implicit = [block for block in blocks if not block.linear]
+    for stage in sorted({block.stage for block in blocks}):
+        current = [block for block in blocks if block.stage == stage and block.linear]
+        wanted = {index for block in current for index in block.columns}
+        point = column(0 if index in wanted else value for index, value in enumerate(solved))
+        offsets, entries = ca.substitute(
+            [reduced.residuals, column(jacobian.nonzeros())], [unknowns], [point]
+        )
+        rows: Rows = {row: {} for block in current for row in block.rows}
+        for (row, index), entry, sample, fixed in zip(
+            positions, entries.elements(), samples, constant, strict=True
+        ):
+            if row in rows and index in wanted:
+                rows[row][index] = Entry(entry, sample, abs(sample), fixed)
+        implicit += _solve_stage(current, rows, ca.densify(-offsets).elements(), diagonal, solved)
+    return (
+        column(solved),
+        [index for block in implicit for index in block.columns],
+        [row for block in implicit for row in block.rows],
+    )
+
+
+def _solve_stage(
+    blocks: Sequence[Block], rows: Rows, sides: list[ca.SX], diagonal: dict[int, int], solved: list[ca.SX]
+) -> list[Block]:
+    """Fill in `solved`, and return the blocks that could not be eliminated."""
+    unsolved = []
+    for block in blocks:
+        own = set(block.columns)
+        for row in block.rows:
+            for index in [index for index in rows[row] if index not in own]:
+                sides[row] = sides[row] - rows[row].pop(index).expr * solved[index]
+        solution = solve_linear(
+            {row: rows[row] for row in block.rows}, {row: sides[row] for row in block.rows}, diagonal
+        )
+        if solution is None:
+            unsolved.append(block)
+        for index, value in (solution or {}).items():
+            solved[index] = value
+    return unsolved
+
+
+def _blocks(jacobian: ca.SX, unknowns: ca.SX) -> list[Block]:
+    """The block triangular form, in the order in which it can be solved."""
+    if unknowns.is_empty():
+        return []
+    count, row_order, column_order, row_ends, column_ends, *_ = jacobian.sparsity().btf()
+    row_of, column_of = jacobian.sparsity().get_triplet()
+    entries_of: list[list[int]] = [[] for _ in row_order]
+    for entry, row in enumerate(row_of):
+        entries_of[row].append(entry)
+    bends: list[list[int]] = [[] for _ in row_of]  # the unknowns that each entry itself depends on
+    if ca.depends_on(jacobian, unknowns):
+        for entry, index in zip(
+            *ca.jacobian_sparsity(column(jacobian.nonzeros()), unknowns).get_triplet(), strict=True
+        ):
+            bends[entry].append(index)
+
+    blocks: list[Block] = []
+    home: dict[int, Block] = {}
+    for number in range(count):
+        rows = sorted(row_order[row_ends[number] : row_ends[number + 1]])
+        columns = sorted(column_order[column_ends[number] : column_ends[number + 1]])
+        stage, linear = 0, True
+        for entry in (entry for row in rows for entry in entries_of[row]):
+            if (earlier := home.get(column_of[entry])) is not None:
+                stage = max(stage, earlier.stage + bool(bends[entry]))
+            elif any(index not in home for index in bends[entry]):
+                linear = False
+        blocks.append(Block(rows, columns, stage, linear))
+        home.update(dict.fromkeys(columns, blocks[-1]))
+    return blocks
+
+
+def _diagonal(reduced: Reduced) -> dict[int, int]:
+    place = {term.quantity: index for index, term in enumerate(reduced.unknowns)}
+    return {
+        row: place[equation.unknown.quantity]
+        for row, equation in enumerate(reduced.equations)
+        if equation.unknown and equation.unknown.quantity in place
+    }
+
+
+def _survey(flat: FlatModel, entries: ca.SX) -> tuple[list[float], list[bool]]:
+    """The value of each entry at a generic point near the guesses, and whether it is constant in time."""
+    terms = terms_in(entries)
+    switched = set(terms_in(column(event.targets for event in flat.events)))
+    moving = [term for term in terms if term.quantity.kind is not Kind.PARAMETER or term in switched]
+    scatter = np.random.default_rng(0).uniform(0.05, 0.25, len(terms))
+    point = [
+        _generic_value(term, term in switched, shift) for term, shift in zip(terms, scatter, strict=True)
+    ]
+    samples = np.array(ca.Function("entries", [symbols(terms)], [entries])(point).elements())
+    varying = ca.which_depends(entries, symbols(moving), 1, True) if moving else [False] * entries.numel()
+    return np.where(np.isfinite(samples), samples, 1.0).tolist(), [not flag for flag in varying]
+
+
+def _generic_value(term: Term, switched: bool, shift: float) -> float:
+    quantity = term.quantity
+    if quantity.kind is Kind.PARAMETER and quantity.value is not None:
+        return quantity.value * (1 - shift) + shift * (term.magnitude or 1.0) if switched else quantity.value
+    guess = term.guess if isinstance(term.guess, float) else 0.0
+    return guess + shift * (term.magnitude or abs(guess) or 1.0)
+
+
+def _singular(reduced: Reduced, jacobian: ca.SX) -> ModelError:
+    heights = np.diff(jacobian.colind())
+    idle = [term.name for term, height in zip(reduced.unknowns, heights, strict=True) if not height]
+    return ModelError(
+        f"the equations do not settle {listed(idle) or 'all variables'}, as terms cancel once they are "
+        "differentiated: look for an equation that repeats another, or a coordinate that carries no mass"
+    )

@@ -1,0 +1,55 @@
+"""Variables that stand for expressions, and their removal from equations."""
+
+from collections.abc import Sequence
+
+import casadi as ca
+
+from dae_models.errors import ModelError
+from dae_models.language.symbols import Quantity, Term, column, der, listed, symbols, terms_in
+
+
+class Replacements:
+    def __init__(self) -> None:
+        self.values: dict[Quantity, ca.SX] = {}
+        self._derivatives: dict[Term, ca.SX] = {}
+
+    def __contains__(self, quantity: Quantity) -> bool:
+        return quantity in self.values
+
+    def add(self, quantity: Quantity, value: ca.SX) -> None:
+        if quantity in self.values:
+            raise ModelError(f"{quantity.name} is defined twice: keep one definition")
+        self.values[quantity] = value
+
+    def apply(self, expr: ca.SX) -> ca.SX:
+        """`expr` free of replaced variables and their derivatives."""
+        seen: set[frozenset[Term]] = set()
+        while terms := [term for term in terms_in(expr) if term.quantity in self.values]:
+            if frozenset(terms) in seen:
+                raise ModelError(
+                    f"{listed([term.name for term in terms])} are defined in terms of each other: "
+                    "state one of them with equation()"
+                )
+            seen.add(frozenset(terms))
+            expr = ca.substitute(expr, symbols(terms), column(self._values_of(terms)))
+        return expr
+
+    def apply_each(self, exprs: Sequence[ca.SX]) -> list[ca.SX]:
+        """`apply` to many expressions in one pass, so that they keep what they share."""
+        joined = ca.densify(self.apply(column(exprs)))
+        ends = [0]
+        for expr in exprs:
+            ends.append(ends[-1] + expr.numel())
+        parts = ca.vertsplit(joined, ends) if exprs else []
+        return [ca.reshape(part, expr.shape) for part, expr in zip(parts, exprs, strict=True)]
+
+    def _values_of(self, terms: Sequence[Term]) -> list[ca.SX]:
+        for order in range(1, max(term.order for term in terms) + 1):
+            wanted = dict.fromkeys(term.quantity.term(order) for term in terms if term.order >= order)
+            missing = [term for term in wanted if term not in self._derivatives]
+            rates = der(column(self._value_of(term.quantity.term(order - 1)) for term in missing))
+            self._derivatives.update(zip(missing, rates.elements(), strict=True))
+        return [self._value_of(term) for term in terms]
+
+    def _value_of(self, term: Term) -> ca.SX:
+        return self._derivatives[term] if term.order else self.values[term.quantity]

@@ -1,0 +1,130 @@
+"""Components, which are joined through connectors and frames, and the model that holds them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import casadi as ca
+
+from dae_models.errors import ModelError
+from dae_models.language.connectors import Connector
+from dae_models.language.frames import Frame, Link
+from dae_models.language.mechanics import Mechanics
+from dae_models.language.symbols import Kind, Quantity, Value, expression, symbols
+
+if TYPE_CHECKING:
+    from dae_models.compiler.dae import Dae
+
+# Names, or names with their units.
+Names = Mapping[str, str] | Sequence[str]
+
+
+class Component(Mechanics):
+    """A part of a model. Subclass it, and state the physics in `__init__`."""
+
+    def connector(self, name: str, *, potentials: Names = (), flows: Names = ()) -> Connector:
+        """A port with scalar potentials and flows. Left unconnected, its flows are zero."""
+
+        def declare(names: Names) -> dict[str, ca.SX]:
+            units = names if isinstance(names, Mapping) else dict.fromkeys(names, "")
+            return {each: self.variable(f"{name}.{each}", unit=unit) for each, unit in units.items()}
+
+        port = Connector(self, name, declare(potentials), declare(flows))
+        self._add_port(port)
+        return port
+
+    def frame(self, name: str, *, oriented: bool = True) -> Frame:
+        """A mechanical port. With `oriented=False` only its origin matters, as for a point mass."""
+
+        def placeholder(part: str, size: int) -> ca.SX:
+            quantities = [Quantity(self, f"{name}.{part}[{index}]", Kind.VARIABLE) for index in range(size)]
+            self.declared.quantities.extend(quantities)
+            return symbols(quantity.term() for quantity in quantities)
+
+        position, rotation = placeholder("position", 3), ca.reshape(placeholder("rotation", 9), 3, 3)
+        port = Frame(
+            position, rotation, placeholder("velocity", 3), placeholder("rate", 3), self, name, oriented
+        )
+        self._add_port(port)
+        return port
+
+    def link(
+        self,
+        start: Frame | None,
+        end: Frame,
+        *,
+        offset: Value = (0, 0, 0),
+        turn: Value = None,
+        spin: Value = None,
+        velocity: Value = None,
+        world_axes: bool = False,
+        scale: Value = 1.0,
+    ) -> None:
+        """State where `end` is relative to `start`, or to the world if `start` is None.
+
+        `offset` is in the axes of `start`, or the world's with `world_axes`. `turn` is the rotation matrix
+        from the axes of `end` to those; without it only the origins are tied, as by a thread. `spin` and
+        `velocity` give the relative rate and the absolute velocity in the axes of `end`, where they are
+        simpler than the derivatives. If the link closes a loop, gaps are measured against the length `scale`.
+        """
+        turn, spin, velocity = (None if each is None else expression(each) for each in (turn, spin, velocity))
+        link = Link(self, start, end, expression(offset), turn, spin, velocity, world_axes, expression(scale))
+        self._amend().links.append(link)
+
+    def connect(self, *ports: Connector | Frame) -> None:
+        """Join two or more connectors of one kind, or two or more frames."""
+        if len(ports) < 2 or not all(isinstance(port, Connector | Frame) for port in ports):
+            raise ModelError(f"connect() in {self.path} takes two or more connectors or frames")
+        first = ports[0]
+        for other in ports[1:]:
+            if _kind_of(other) != _kind_of(first):
+                raise ModelError(
+                    f"{first.path} is {_kind_of(first)} but {other.path} is {_kind_of(other)}: "
+                    "connect only ports of one kind"
+                )
+        self._amend().connections.append(ports)
+
+    def _add_port(self, port: Connector | Frame) -> None:
+        if port.name in self.declared.ports:
+            raise ModelError(f"{self.path} has two ports named {port.name!r}: rename one")
+        self._amend().ports[port.name] = port
+
+
+def _kind_of(port: Connector | Frame) -> str:
+    if isinstance(port, Frame):
+        return "a frame"
+    return f"a connector with potentials {sorted(port.potentials)} and flows {sorted(port.flows)}"
+
+
+class Totals:
+    """Symbols for sums over the whole model, for use in signals, events and objectives."""
+
+    def __init__(self, model: Model) -> None:
+        names = ("kinetic", "potential", "applied_power", "lost_power")
+        self.quantities = [Quantity(model, f"totals.{name}", Kind.VARIABLE) for name in names]
+        self.kinetic, self.potential, self.applied_power, self.lost_power = (
+            quantity.term().symbol for quantity in self.quantities
+        )
+        self.energy = self.kinetic + self.potential
+
+
+class Model(Component):
+    """The outermost component: what is simulated and optimised."""
+
+    compiled: tuple[int, Dae] | None = None  # with the revision that it was compiled from
+
+    @cached_property
+    def totals(self) -> Totals:
+        """`kinetic`, `potential`, `energy`, `applied_power` and `lost_power` of all components together."""
+        return Totals(self)
+
+    def parameter_values(self) -> dict[str, float]:
+        """Every scalar parameter by its dotted name, as `simulate(parameters=...)` takes them."""
+        return {
+            quantity.name: quantity.value
+            for component in self.walk()
+            for quantity in component.declared.quantities
+            if quantity.kind is Kind.PARAMETER and quantity.value is not None
+        }

@@ -1,0 +1,32 @@
+"""Acausal connectors: where they are joined, potentials are equal and flows sum to zero."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import casadi as ca
+
+if TYPE_CHECKING:
+    from dae_models.language.component import Component
+
+
+@dataclass(frozen=True, eq=False)
+class Connector:
+    """Its variables are attributes, such as `pin.voltage`. A flow is positive into the component."""
+
+    owner: Component
+    name: str
+    potentials: Mapping[str, ca.SX]
+    flows: Mapping[str, ca.SX]
+
+    @property
+    def path(self) -> str:
+        return self.owner.qualified(self.name)
+
+    def __getattr__(self, name: str) -> ca.SX:
+        variables = {**vars(self).get("potentials", {}), **vars(self).get("flows", {})}
+        if name not in variables:
+            raise AttributeError(f"this connector has no {name!r}; it has {', '.join(variables)}")
+        return variables[name]

@@ -1,0 +1,90 @@
+"""What a component has stated, as plain records for the compiler."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import casadi as ca
+
+from dae_models.language.symbols import Quantity, Term, abridged
+
+if TYPE_CHECKING:
+    from dae_models.language.component import Component
+    from dae_models.language.connectors import Connector
+    from dae_models.language.frames import Frame, Link
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """One scalar equation, `residual = 0`."""
+
+    owner: Component
+    title: str
+    residual: ca.SX
+    sides: tuple[ca.SX, ca.SX] | None = None  # as written, for messages
+    scale: ca.SX | None = None  # what a violation is measured against
+    unknown: Term | None = None  # the speed or multiplier that a mechanical equation belongs to
+
+    @property
+    def label(self) -> str:
+        label = f"{self.title} of {self.owner.path}"
+        return f"{label} [{abridged(self.sides[0])} = {abridged(self.sides[1])}]" if self.sides else label
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """A named scalar, vector or matrix that a result can be asked for."""
+
+    value: ca.SX
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """A zero crossing of `trigger`, or, if `timed`, the time that `trigger` gives."""
+
+    owner: Component
+    local_name: str
+    trigger: ca.SX
+    timed: bool
+    direction: int  # +1 rising, -1 falling, 0 either
+    enabled: ca.SX
+    targets: ca.SX
+    values: ca.SX
+    forces: ca.SX
+    impulses: ca.SX
+    stop: bool = False
+    once: bool = False
+    log: bool = True
+    failure: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.owner.qualified(self.local_name)
+
+
+@dataclass
+class Declarations:
+    """Everything that one component states about itself, without its children."""
+
+    quantities: list[Quantity] = field(default_factory=list)
+    signals: dict[str, Signal] = field(default_factory=dict)
+    equations: list[Equation] = field(default_factory=list)
+    definitions: list[tuple[Quantity, ca.SX]] = field(default_factory=list)
+    initials: list[Equation] = field(default_factory=list)
+    invariants: list[Equation] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    ports: dict[str, Connector | Frame] = field(default_factory=dict)
+    connections: list[tuple[Connector | Frame, ...]] = field(default_factory=list)
+
+    speeds: list[Term] = field(default_factory=list)
+    quasi_static: list[Quantity] = field(default_factory=list)
+    turning: list[tuple[ca.SX, ca.SX]] = field(default_factory=list)  # (speeds, rate of their axes)
+    kinetic: list[ca.SX] = field(default_factory=list)
+    potential: list[ca.SX] = field(default_factory=list)
+    forces: list[tuple[ca.SX, ca.SX]] = field(default_factory=list)  # (force, velocity)
+    frictions: list[tuple[ca.SX, ca.SX]] = field(default_factory=list)
+    constraints: list[Equation] = field(default_factory=list)
+    momenta: list[tuple[Quantity, Term]] = field(default_factory=list)  # (placeholder, speed)
+    links: list[Link] = field(default_factory=list)
