@@ -16,8 +16,10 @@ from pydantic_core import CoreSchema, core_schema
 from dae_models.errors import InputError
 from dae_models.files.dates import parse_epoch
 from dae_models.files.documents import Document, locate, read_document, validate
+from dae_models.files.field_types import Unit
 from dae_models.files.limits import MAX_MODES, MAX_NODES, MAX_SAMPLES
-from dae_models.files.sections import BadKey, Section, Unit
+from dae_models.files.readers import BadKey
+from dae_models.files.sections import Section
 from dae_models.files.text import shown
 from dae_models.files.units import to_si, warn_of_degrees
 

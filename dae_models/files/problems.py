@@ -11,7 +11,8 @@ from pydantic import ValidationError
 
 from dae_models.errors import InputError
 from dae_models.files.limits import MAX_REPORTED_PROBLEMS
-from dae_models.files.sections import BadKey, UnknownKey
+from dae_models.files.readers import BadKey
+from dae_models.files.sections import UnknownKey
 from dae_models.files.text import find_name, nearest, shown, suggestion
 from dae_models.files.yaml_tree import KeyPath
 

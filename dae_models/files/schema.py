@@ -10,7 +10,8 @@ from typing import Any, get_args, get_origin
 from pydantic.fields import FieldInfo
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from dae_models.files.sections import Section, bare, choices, describe, is_section, keyed_fields, unit_of
+from dae_models.files.field_types import bare, choices, describe, is_section, keyed_fields, unit_of
+from dae_models.files.sections import Section
 
 _BOUND_KEYWORDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
 _BOUND_SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}

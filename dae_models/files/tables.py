@@ -7,6 +7,7 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -29,6 +30,7 @@ Row = tuple[int, list[str]]  # the line, and its cells
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_SEARCH_ROWS = 200
 _HEADING = re.compile(r"(?P<name>[^\[(,/]*)(?:\[(?P<square>.*)\]|\((?P<round>.*)\)|[,/](?P<after>.*))?")
+_UNIT_SUFFIX = re.compile(r"(?P<name>.{1,80}?)[_ ](?:in )?(?P<unit>[^_ ]{1,20})")
 _SPACED_CELL = re.compile(r'"([^"]*)"|([^\s"]+(?: [\[(][^\s]*[\])])?)')
 _DECIMAL_POINT = re.compile(r"[0-9]\.(?![0-9]{3}(?![0-9eEdD]))[0-9]|(?<![0-9.,])0\.[0-9]|[0-9]{4}\.[0-9]")
 _DECIMAL_COMMA = re.compile(_DECIMAL_POINT.pattern.replace(r"\.", ","))
@@ -45,12 +47,19 @@ class _Wanted:
         if "t" in units:
             self._names.setdefault("time", "t")
 
-    def match(self, written: str) -> tuple[str, str] | None:
-        """The name and unit of the column that a heading stands for."""
+    def match(self, cell: str) -> tuple[str, str, str] | None:
+        """The name and unit of the column that a heading stands for, and the unit written in the heading."""
+        written, written_unit = _heading(cell)
         if name := self._names.get(_key(written)):
-            return name, self.units[name]
-        unit = self._others(fold(written)) if self._others and written else None
-        return None if unit is None else (fold(written), unit)
+            return name, self.units[name], written_unit
+        if written and self._others and (unit := self._others(fold(written))) is not None:
+            return fold(written), unit, written_unit
+        suffixed = _UNIT_SUFFIX.fullmatch(cell)
+        if suffixed and (name := self._names.get(_key(suffixed["name"]))):
+            with suppress(InputError):
+                si_factor(suffixed["unit"], self.units[name])
+                return name, self.units[name], suffixed["unit"]
+        return None
 
 
 @dataclass(frozen=True)
@@ -70,8 +79,8 @@ def read_table(
 ) -> dict[str, Array]:
     """Columns of a CSV file in SI, by name. `columns` and `optional` give each name's unit.
 
-    `others` gives the unit of any further heading (in lower case), or None if it is not wanted; a column
-    that is not wanted draws a warning, or an error if it misspells one that is. A column `t` must increase from row to row.
+    `others` gives the unit of any further heading (in lower case), or None if it is not wanted. A column
+    that is not wanted draws a warning, or an error if it misspells one that is. A column `t` must increase.
     """
     text = read_text(path)
     wanted = _Wanted({**columns, **(optional or {})}, others)
@@ -131,21 +140,20 @@ def _heading(cell: str) -> tuple[str, str]:
 
 def _find_header(text: str, wanted: _Wanted, required: Collection[str]) -> tuple[str, Row]:
     """The delimiter and the row that name the most columns; among equals, the row nearest the numbers."""
-    best: tuple[int, int, int, str, Row] | None = None
+    best: tuple[int, int, str, Row] | None = None
     for delimiter in _DELIMITERS:
         for line, cells in islice(_rows(text, delimiter), _HEADER_SEARCH_ROWS):
             if len(cells) > MAX_TABLE_COLUMNS or (len(cells) > 1 and _starts_with_numbers(cells)):
                 break
-            named = [cell for cell in cells if cell.strip("#%")]
-            known = sum(wanted.match(_heading(cell)[0]) is not None for cell in named)
-            if known and (best is None or (known, known - len(named), line) > best[:3]):
+            known = sum(wanted.match(cell) is not None for cell in cells)
+            if known and (best is None or (known, line) > best[:2]):
                 kept = cells[1:] if delimiter == " " and cells[0] in ("#", "%") else cells
-                best = (known, known - len(named), line, delimiter, (line, kept))
+                best = (known, line, delimiter, (line, kept))
     if best is None:
         raise DocumentError(
             [f"1: found no header. Name the columns above the numbers: {', '.join(required)}."]
         )
-    return best[3:]
+    return best[2:]
 
 
 def _starts_with_numbers(cells: list[str]) -> bool:
@@ -169,15 +177,14 @@ def _columns(
     found: dict[str, _Column] = {}
     faults, unused = [], []
     for index, cell in enumerate(cells):
-        written, written_unit = _heading(cell)
         below = units[index] if index < len(units) else ""
-        match = wanted.match(written)
+        match = wanted.match(cell)
         if match is None:
             unused += [cell] if cell else []
         elif match[0] in found:
             faults.append(f"the column {shown(match[0])} is repeated. Keep one.")
         else:
-            found[match[0]] = column = _Column(match[0], index, match[1], written_unit or below)
+            found[match[0]] = column = _Column(match[0], index, match[1], match[2] or below)
             faults += _unit_faults(column, below)
     absent = [name for name in wanted.units if name not in found]
     misspelt = {close: cell for cell in unused if (close := nearest(_heading(cell)[0], absent))}

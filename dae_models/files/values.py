@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from dae_models.errors import InputError
+from dae_models.files.field_types import keyed_fields, unit_of
 from dae_models.files.problems import DocumentError, explain, join_path, split_path
-from dae_models.files.sections import Section, keyed_fields, unit_of
+from dae_models.files.sections import Section
 from dae_models.files.text import find_name, pick, shown
 from dae_models.files.units import to_si
 from dae_models.files.yaml_tree import KeyPath

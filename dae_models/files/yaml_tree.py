@@ -23,6 +23,7 @@ from dae_models.files.text import fold, shown
 KeyPath = tuple[str | int, ...]
 
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_TOO_DEEP = f"the nesting is deeper than the limit of {MAX_NESTING} levels."
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _FLOAT = re.compile(r"[-+]?([0-9]{1,99}(\.[0-9]{0,99})?|\.[0-9]{1,99})([eE][-+]?[0-9]{1,3})?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -74,6 +75,8 @@ def parse_tree(text: str, source: str) -> Tree:
 def _syntax_message(error: yaml.MarkedYAMLError, text: str) -> str:
     lines = text.split("\n")
     number = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
+    if "nesting depth" in str(error.problem):  # the parser looks ahead, and may meet its own limit first
+        return f"{number + 1}: {_TOO_DEEP}"
     if "\t" in lines[number]:
         cure = "Indent with spaces: YAML allows no tabs there."
     elif re.search(r"\]\s*[^\s,\]}#]", lines[number]):
@@ -128,7 +131,7 @@ class _Builder:
     def _count(self, values: int, depth: int, line: int) -> None:
         self._values += values
         if depth > MAX_NESTING:
-            raise _UnreadableError(line, f"the nesting is deeper than the limit of {MAX_NESTING} levels.")
+            raise _UnreadableError(line, _TOO_DEEP)
         if self._values > MAX_DOCUMENT_VALUES:
             raise _UnreadableError(
                 line,

@@ -1,0 +1,128 @@
+import io
+import pickle
+import zipfile
+
+import numpy as np
+import pytest
+
+from dae_models.errors import InputError, UnreelWarning
+from dae_models.files import archives, tables
+from dae_models.files.tables import read_arrays, read_table
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+CLEAN = "t,length,payout_speed\n0,1.5,-0.25\n30,1500,0.001\n"
+
+
+@pytest.fixture
+def read_law(save):
+    return lambda content: read_table(
+        save(content, "law.csv"), {"t": "s", "length": "m"}, {"payout_speed": "m/s"}
+    )
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        CLEAN.replace(",", "   "),
+        CLEAN.replace("-", "−").replace("0.001", "1.0D-3"),
+        "sep=;\nt;length;payout_speed\n0;1,500;-0,25\n30;1.500;0,001\n",
+        '"t","length","payout_speed"\n"0","1,5","-0,25"\n"30","1 500","0,001"\n',
+        't,length,payout_speed\n0,1.5,-0.25\n30,"1,500",0.001\n',
+        "Payout length, trial 3;;\nZürich\n\n".encode("cp1252") + CLEAN.encode(),
+        "t,length,payout_speed,\n\n0,1.5,-0.25,\n,,,\n# cruise\n30,1500,0.001,\n\n",
+        "Payout Speed, Time, LENGTH\n-0.25, 0, 1.5\n0.001, 30, 1500",
+        "t [min],length (km),payout_speed [mm/s]\n0,0.0015,-250\n0.5,1.5,1\n",
+        "t, min;length, cm;payout_speed / m/s\n0;150;-0,25\n0,5;150000;0,001\n",
+        "time_min,length_km,payout_speed mm/s\n0,0.0015,-250\n0.5,1.5,1\n",
+        "t,length,payout_speed\nmin,[km],m/s\n0,0.0015,-0.25\n0.5,1.5,0.001\n",
+        "t,length,payout_speed\n0 s,150 cm,-0.25\n30 s,1.5 km,1 mm/s\n",
+        "# t [s] length [m] payout_speed\n0 1.5 -0.25\n30 1500 1e-3\n",
+        ",t,length,payout_speed\n0,0,1.5,-0.25\n1,30,1500,0.001\n",
+    ],
+)
+def test_a_table_as_it_is_saved_reads_like_a_clean_one(read_law, content):
+    law = read_law(content)
+    np.testing.assert_allclose(
+        [law["t"], law["length"], law["payout_speed"]], [[0, 30], [1.5, 1500], [-0.25, 0.001]], rtol=1e-15
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("t;length\n0;1,500\n", r"law.csv:2: column 'length': '1,500' is ambiguous"),
+        ("t,length\n0,1\n0,5,2\n", r"law.csv:3: .*decimal commas"),
+        ("t,length\n0,1\n2,1\n\n1,1\n", r"law.csv:5: time runs backwards, from 2 s to 1 s"),
+        ("t,length\n0,1\n0,1\n", "time stands still"),
+        ("t,length\n0,nan\n1,\n", r"law.csv:2: .*finite.*\n.*law.csv:3: .*empty"),
+        ("t,length\n0,1\n#N/A,2\n", "'#N/A' is not a number"),
+        ("t,length\n0,1\n1\n", "1 cells, but the header has 2"),
+        ("t,lenght\n0,1\n", r"law.csv:1: unknown column 'lenght'. Did you mean 'length'\?$"),
+        ("t,length,payout_sped\n0,1,1\n", "Did you mean 'payout_speed'"),
+        ("t,length,Length\n0,1,1\n", "repeated"),
+        ("t,payout_speed\n0,1\n", "'length' is missing"),
+        ("t,length [kg]\n0,1\n", "a mass, but a length"),
+        ("t,length [m]\ns,km\n0,1\n", "two units"),
+        ("0,1\n1,2\n", "no header"),
+        ("t,length\n", "no rows"),
+    ],
+)
+def test_a_doubtful_table_is_refused_with_the_cause(read_law, content, message):
+    with pytest.raises(InputError, match=message):
+        read_law(content)
+
+
+def test_a_column_that_is_not_used_draws_a_warning(read_law):
+    with pytest.warns(UnreelWarning, match="notes"):
+        assert set(read_law("t,length,notes\n0,1,start\n")) == {"t", "length"}
+
+
+def test_further_columns_can_be_taken_by_pattern(save):
+    path = save("mass,Mode1.x [mm]\n2,3\n", "nodes.csv")
+    nodes = read_table(path, {"mass": "kg"}, others=lambda name: "m" if name.startswith("mode") else None)
+    assert nodes["mode1.x"] == [0.003]
+
+
+def test_too_many_rows_are_refused(read_law, monkeypatch):
+    monkeypatch.setattr(tables, "MAX_OUTPUT_ROWS", 2)
+    with pytest.raises(InputError, match="limit of 2 rows"):
+        read_law(CLEAN)
+
+
+def test_an_archive_gives_float_arrays(tmp_path):
+    np.savez_compressed(tmp_path / "nodes.npz", Masses=[1, 2], shapes=np.eye(2, dtype=">f4", order="F"))
+    arrays = read_arrays(tmp_path / "nodes.npz")
+    assert {name: array.tolist() for name, array in arrays.items()} == {
+        "masses": [1, 2],
+        "shapes": [[1, 0], [0, 1]],
+    }
+
+
+def test_an_archive_is_never_unpickled(tmp_path, monkeypatch):
+    np.savez(tmp_path / "nodes.npz", masses=np.array([{}], dtype=object))
+    monkeypatch.setattr(pickle, "load", lambda *_, **__: pytest.fail("unpickled"))
+    with pytest.raises(InputError, match="pickled objects"):
+        read_arrays(tmp_path / "nodes.npz")
+
+
+@pytest.mark.parametrize(
+    ("values", "message"), [([np.nan], "NaN"), ([1j], "complex"), (np.zeros(999), "limit")]
+)
+def test_an_archive_of_bad_or_too_many_values_is_refused(tmp_path, monkeypatch, values, message):
+    monkeypatch.setattr(archives, "MAX_TABLE_BYTES", 1000)
+    np.savez_compressed(tmp_path / "nodes.npz", masses=values)
+    with pytest.raises(InputError, match=message):
+        read_arrays(tmp_path / "nodes.npz")
+
+
+def test_an_archive_cannot_claim_more_than_it_holds(tmp_path):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)})
+    with zipfile.ZipFile(tmp_path / "nodes.npz", "w") as archive:
+        archive.writestr("masses.npy", header.getvalue())
+    with pytest.raises(InputError, match="damaged"):
+        read_arrays(tmp_path / "nodes.npz")
