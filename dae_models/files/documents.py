@@ -99,7 +99,7 @@ class Document:
 def read_document(path: Path | str, overrides: Iterable[str] = ()) -> Document:
     """Read a YAML or JSON file, or the scenario stored in a result, and apply `key.path=value` overrides."""
     path = Path(path)
-    tree = parse_tree(read_text(path, MAX_DOCUMENT_BYTES), str(path))
+    tree = parse_tree(read_text(path, MAX_DOCUMENT_BYTES, has_names=True), str(path))
     if not isinstance(tree.data, dict):
         found = "the file is empty" if tree.data is None else f"it holds only {shown(tree.data)}"
         raise InputError(f"{path}: expected `key: value` entries, but {found}.")

@@ -126,7 +126,9 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and not (len(cells) > 1 and _SPREADSHEET_ERROR.fullmatch(cells[0]))
+    return cells[0].startswith(("#", "```")) and not (
+        len(cells) > 1 and _SPREADSHEET_ERROR.fullmatch(cells[0])
+    )
 
 
 def _heading(cell: str) -> tuple[str, str]:
@@ -161,12 +163,14 @@ def _starts_with_numbers(cells: list[str]) -> bool:
 
 
 def _take_unit_row(rows: list[Row]) -> list[str]:
-    """Remove and return a row of units that stands under the header."""
-    if not rows or any(re.match(r"[-+−]?[.,]?[0-9](?!/|$)|[02-9]", cell) for cell in rows[0][1]):
+    """Remove and return a row of units that stands under the header. A dash there stands for no unit."""
+    cells = rows[0][1] if rows else []
+    named = [cell for cell in cells if cell not in ("", "1")]
+    if not named or any(re.match(r"'?[-+−]?[.,]?[0-9](?!/)", cell) for cell in named):
         return []
-    if all(cell in ("", "1") or not re.search(r"[^\W\d]|°", cell) for cell in rows[0][1]):
-        return []
-    return [cell[1:-1] if cell[:1] + cell[-1:] in ("[]", "()") else cell for cell in rows.pop(0)[1]]
+    del rows[0]
+    units = [cell[1:-1] if cell[:1] + cell[-1:] in ("[]", "()") else cell for cell in cells]
+    return ["" if unit == "-" else unit for unit in units]
 
 
 def _columns(

@@ -6,10 +6,12 @@ import codecs
 import difflib
 import re
 import stat
+import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
-from dae_models.errors import InputError
+from dae_models.errors import InputError, UnreelWarning
 from dae_models.files.limits import MAX_MAGNITUDE, MAX_NUMBER_LENGTH, MAX_TABLE_BYTES
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -22,6 +24,7 @@ _BYTE_ORDER_MARKS = (
 _ODD_SPACES = re.compile("[\x0b\x0c\x85\u00a0\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _CONTROLS = re.compile("[\x01-\x08\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
+_FOREIGN_LETTER = re.compile("[^#]*[À-ÖØ-ž\ufffd]")
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2212\ufe63\uff0d", "-"))
 _SUPERSCRIPTS = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
 _SUPERSCRIPT_RUN = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
@@ -52,39 +55,46 @@ def read_bytes(path: Path, limit: int = MAX_TABLE_BYTES) -> bytes:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
 
 
-def read_text(path: Path | str, limit: int = MAX_TABLE_BYTES) -> str:
-    """A text file in any usual encoding, with plain spaces and `\\n` line ends."""
+def read_text(path: Path | str, limit: int = MAX_TABLE_BYTES, *, has_names: bool = False) -> str:
+    """A text file in any usual encoding, with plain spaces and `\\n` line ends.
+
+    With `has_names`, letters outside comments draw a warning if their code page had to be guessed.
+    """
     content = read_bytes(Path(path), limit)
     try:
-        text = _decode(content)
+        text, guessed = _decode(content)
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: its {error.encoding} text is damaged. Save it as UTF-8.") from None
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save or export it as plain text in UTF-8.")
+    doubtful = [line for line in guessed if has_names and _FOREIGN_LETTER.match(line)]
+    if doubtful:
+        message = f"{shown(doubtful[0].strip())} is not UTF-8, and is read as Windows-1252. Save it as UTF-8."
+        warnings.warn(f"{path}: {message}", UnreelWarning, stacklevel=2)
     return tidy(re.sub(r"\r\r?\n|\r", "\n", text))
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes) -> tuple[str, list[str]]:
+    """The text, and those of its lines whose encoding is a guess."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
-            return content.decode(encoding)
+            return content.decode(encoding), []
     head = content[:400]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > len(head) / 4:
-            return content.decode(encoding)
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return "".join(_decode_line(line) for line in content.splitlines(keepends=True))
-
-
-def _decode_line(line: bytes) -> str:
-    """Files edited on several machines mix encodings. The Windows code pages agree on °, µ and ·."""
-    try:
-        return line.decode("utf-8")
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+            return content.decode(encoding), []
+    with suppress(UnicodeDecodeError):
+        return content.decode("utf-8"), []
+    # Line by line, as a file edited on several machines mixes encodings. Windows pages agree on °, µ and ·.
+    lines, guessed = [], []
+    for line in content.splitlines(keepends=True):
+        try:
+            lines.append(line.decode("utf-8"))
+        except UnicodeDecodeError:
+            lines.append(line.decode("cp1252", errors="replace"))
+            guessed.append(lines[-1])
+    return "".join(lines), guessed
 
 
 def tidy(text: str) -> str:
@@ -116,9 +126,12 @@ def split_number(text: str, decimal: str | None = None) -> tuple[float, str]:
     match = _NUMBER.match(plain)
     if match is None:
         raise InputError(f"{shown(text)} is not a number.")
+    rest = plain[match.end() :].strip()
+    if rest in ("-", "1"):  # as units these mean "none", which would hide a trailing minus or a stray digit
+        raise InputError(f"{shown(text)} is not a number.")
     digits = _with_decimal_point(re.sub("[ _'’]", "", match["digits"]), decimal)
     number = float(f"{match['sign']}{digits}e{match['exponent'] or match['power'] or 0}")
-    return finite(number), plain[match.end() :].strip()
+    return finite(number), rest
 
 
 def parse_number(text: str, decimal: str | None = None) -> float:

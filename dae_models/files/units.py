@@ -124,8 +124,6 @@ def to_si(value: object, unit: str | None = None) -> float:
         number, written = split_number(value)
         if not written:
             return number
-        if written in ("-", "1"):  # these mean "no unit" in a heading, but not after a number
-            raise InputError(f"{shown(value)} is not a number.")
         return finite(float(Fraction(repr(number)) * _checked(written, unit).size))
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         example = f", or text such as '2 {unit}'" if unit else ""

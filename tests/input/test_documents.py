@@ -32,6 +32,11 @@ def test_a_file_as_it_is_saved_reads_like_a_clean_one(load, content):
     assert (scenario.spin_rate, scenario.position) == (math.pi / 2, (5e-6, 0, 0))
 
 
+def test_a_name_in_a_guessed_code_page_draws_a_warning(load):
+    with pytest.warns(UnreelWarning, match="read as Windows-1252"):
+        assert load("rods: [{name: Träger, length: 1}]".encode("cp1252")).rods[0].name == "Träger"
+
+
 def test_yaml_gives_no_surprising_types(save):
     data = read_document(save("a: 1e-3\nb: 010\nc: 1:30\nd: no\ne: 2026-04-03")).data
     assert data == {"a": 0.001, "b": 10, "c": "1:30", "d": "no", "e": "2026-04-03"}
