@@ -130,8 +130,8 @@ def detail_tables(record: Record) -> list[Table]:
 
 
 def _end_time(run: Run | None) -> str:
-    times = run.columns.get("t", ()) if run else ()
-    return quantity(times[-1], "s", 6) if len(times) else ""
+    times = run.columns.get("t") if run else None
+    return quantity(times[-1], "s", 6) if times is not None and len(times) else ""
 
 
 def _gains(record: Record) -> list[str]:

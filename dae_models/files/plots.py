@@ -130,7 +130,8 @@ def draw(rows: Sequence[Sequence[Chart]]) -> Figure:
 def grid(plots_in_row: Sequence[int]) -> tuple[Figure, list[Axes]]:
     """Empty axes in the house style. Margins are fixed, since a layout engine doubles the drawing time."""
     height = _ROW_HEIGHT * len(plots_in_row)
-    figure = _NotebookFigure(figsize=(_WIDTH, height), facecolor="white", layout="none")
+    figure = _NotebookFigure(figsize=(_WIDTH, height), facecolor="white")
+    figure.set_layout_engine("none")
     places = []
     for row, across in enumerate(plots_in_row):
         for column in range(across):
