@@ -1,0 +1,1 @@
+"""Gravity, air and orbits, for any system that flies round a planet."""

@@ -1,0 +1,131 @@
+"""Gravity fields of a central body, as expressions of a position in the body's own axes."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from dae_models.language.component import Component
+from dae_models.language.symbols import Value
+from dae_models.library.environment import earth
+
+EGM2008_FILE = Path(__file__).with_name("earth_8x8.gfc")  # to degree and order 8; its header gives the credit
+
+
+class PointGravity(Component):
+    """The field of a point mass or a sphere, and the base of the other fields.
+
+    `potential` is energy per unit mass: negative, and zero far away.
+    """
+
+    axisymmetric = True  # so that the body's rotation about z does not matter
+
+    def __init__(
+        self,
+        name: str = "gravity",
+        *,
+        gravity_constant: Value = earth.GRAVITY_CONSTANT,
+        radius: Value = earth.RADIUS,
+    ) -> None:
+        super().__init__(name)
+        self.gravity_constant = self.parameter("gravity_constant", gravity_constant, "m^3/s^2")
+        self.radius = self.parameter("radius", radius, "m")
+
+    def potential(self, position: ca.SX) -> ca.SX:
+        return -self.gravity_constant / ca.norm_2(position)
+
+    def acceleration(self, position: ca.SX) -> ca.SX:
+        squared = ca.sumsqr(position)
+        return -self.gravity_constant / (squared * ca.sqrt(squared)) * position
+
+
+class OblateGravity(PointGravity):
+    """A point mass and the second zonal harmonic, J2, about the z axis."""
+
+    def __init__(
+        self,
+        name: str = "gravity",
+        *,
+        gravity_constant: Value = earth.GRAVITY_CONSTANT,
+        radius: Value = earth.RADIUS,
+        j2: Value = earth.J2,
+    ) -> None:
+        super().__init__(name, gravity_constant=gravity_constant, radius=radius)
+        self._oblateness = self.parameter("j2", j2) * self.radius**2
+
+    def potential(self, position: ca.SX) -> ca.SX:
+        squared = ca.sumsqr(position)
+        legendre = (3 * position[2] ** 2 / squared - 1) / 2
+        return super().potential(position) * (1 - self._oblateness / squared * legendre)
+
+    def acceleration(self, position: ca.SX) -> ca.SX:
+        inverse = 1 / ca.sumsqr(position)
+        central = -self.gravity_constant * inverse * ca.sqrt(inverse)
+        zonal = 1.5 * self._oblateness * inverse * central
+        level = central + zonal * (1 - 5 * position[2] ** 2 * inverse)
+        return ca.vertcat(level, level, level + 2 * zonal) * position
+
+
+class HarmonicGravity(PointGravity):
+    """Spherical harmonics, from fully normalised coefficients indexed [degree, order].
+
+    It is valid outside the sphere of `radius`, and has no singularity at the poles. The series is one
+    function that every mass point calls, so a long chain does not multiply the code.
+    """
+
+    axisymmetric = False
+
+    def __init__(
+        self,
+        name: str = "gravity",
+        *,
+        cosines: NDArray[np.float64],
+        sines: NDArray[np.float64],
+        gravity_constant: Value = earth.GRAVITY_CONSTANT,
+        radius: Value = earth.RADIUS,
+    ) -> None:
+        super().__init__(name, gravity_constant=gravity_constant, radius=radius)
+        place = ca.SX.sym("place", 3)
+        series = _harmonic_series(place, np.asarray(cosines), np.asarray(sines))
+        options = {"never_inline": True, "cse": True}
+        self._series = ca.Function("harmonic_series", [place], [series], options)
+        self._slope = ca.Function("harmonic_slope", [place], [ca.gradient(series, place)], options)
+
+    def potential(self, position: ca.SX) -> ca.SX:
+        return -self.gravity_constant / self.radius * self._series(position / self.radius)
+
+    def acceleration(self, position: ca.SX) -> ca.SX:
+        return self.gravity_constant / self.radius**2 * self._slope(position / self.radius)
+
+
+def _harmonic_series(place: ca.SX, cosines: NDArray[np.float64], sines: NDArray[np.float64]) -> ca.SX:
+    """The sum of all terms at a position in radii.
+
+    Each solid harmonic is a real polynomial in z/r^2 and 1/r^2 times ((x + i y)/r^2)^order / r, so the
+    orders are summed by Horner's rule in that complex number.
+    """
+    inverse = 1 / ca.sumsqr(place)
+    x, y, z = (place * inverse).elements()
+    real, imaginary = ca.SX(0), ca.SX(0)
+    for order in reversed(range(len(cosines))):
+        with_cosine = _sum_over_degrees(cosines[:, order], order, z, inverse)
+        with_sine = _sum_over_degrees(sines[:, order], order, z, inverse)
+        real, imaginary = real * x - imaginary * y + with_cosine, real * y + imaginary * x - with_sine
+    return real * ca.sqrt(inverse)
+
+
+def _sum_over_degrees(coefficients: NDArray[np.float64], order: int, z: ca.SX, inverse: ca.SX) -> ca.SX:
+    """The polynomials follow Legendre's recursion, scaled to a leading 1; the scale joins the coefficient."""
+    scale = math.prod(math.sqrt((2 * m + 1) / (2 * m)) for m in range(1, order + 1))
+    scale *= math.sqrt(2) if order else 1.0
+    total, previous, current = ca.SX(0), ca.SX(0), ca.SX(1)
+    for degree in range(order, len(coefficients)):
+        total += float(scale * coefficients[degree]) * current
+        fall = (degree**2 - order**2) / (4 * degree**2 - 1)
+        previous, current = current, z * current - fall * (inverse * previous)
+        scale *= math.sqrt((4 * (degree + 1) ** 2 - 1) / ((degree + 1) ** 2 - order**2))
+    return total
