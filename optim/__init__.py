@@ -1,1 +1,27 @@
 """Optimal control of the models declared with `dae_models`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from optim.problem import Problem
+    from optim.shooting import Shooting
+    from optim.solution import Solution, SolveError
+    from optim.splines import graded_knots
+
+__all__ = ["Problem", "Shooting", "Solution", "SolveError", "graded_knots"]
+
+# Imported on first use, so that the commands' help does not wait for CasADi and SciPy.
+_HOMES = {
+    "Problem": "problem",
+    "Shooting": "shooting",
+    "Solution": "solution",
+    "SolveError": "solution",
+    "graded_knots": "splines",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'optim' has no attribute {name!r}")
+    return getattr(import_module(f"optim.{_HOMES[name]}"), name)

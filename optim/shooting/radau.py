@@ -1,0 +1,216 @@
+"""The three-stage Radau IIA method, of order 5, on given steps, with the invariants restored after each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+from scipy.linalg import lapack
+
+from dae_models.compiler.dae import Array, Dae
+from dae_models.language.symbols import column
+from dae_models.solvers.projection import projection
+from optim.shooting.formulas import Arguments, Formula
+
+NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
+PROBE = 0.4  # where in a step its defect is measured
+_POWERS = np.arange(1, 4)
+_FIT = np.linalg.inv(NODES[:, None] ** _POWERS)  # from a step's increments to its polynomial
+_RATES = (_POWERS * NODES[:, None] ** (_POWERS - 1)) @ _FIT  # ... to its slopes at the nodes
+WEIGHTS = np.linalg.inv(_RATES)[-1]
+_DAMPING = 0.275  # the real eigenvalue of the method, which keeps the estimate bounded for stiff modes
+
+_CONVERGED, _NOISE = 1e-11, 1e-8
+_MOST_ITERATIONS, _MOST_REFRESHES = 24, 6
+_STEPS_AT_ONCE = 64
+
+
+@dataclass
+class Trajectory:
+    """One run. `points` has a row for the start and then for each stage, as `Arguments` describes."""
+
+    points: Array
+    parameters: Array
+    lengths: Array  # of the steps
+    increments: Array  # from the start of each step to its stages
+    jacobians: Array | None = None  # at each stage, once sensitivities have been asked for
+
+    @property
+    def stages(self) -> Array:
+        return self.points[1:].reshape(len(self.lengths), 3, -1)
+
+
+class Radau:
+    def __init__(self, dae: Dae, arguments: Arguments, nominals: Array) -> None:
+        self.states, self.size, self.nominals = len(dae.states), len(nominals), nominals
+        self.dynamics = Formula(arguments, column([dae.ode, dae.alg]))
+        self.projection = None
+        if not dae.invariants.is_empty():
+            corrected, _ = projection(dae)(dae.t, dae.x, dae.p, dae.u, ca.DM(nominals[: self.states]))
+            self.projection = Formula(arguments, corrected)
+        self.mass = (np.arange(self.size) < self.states).astype(float)
+        self.coupling = np.kron(_RATES, np.diag(self.mass))
+
+    def run(
+        self, start: Array, drive: Array, parameters: Array, lengths: Array, near: Trajectory | None
+    ) -> Trajectory | None:
+        """None if a step fails. `near`, a run on the same steps, lends its increments and Jacobians."""
+        points = np.hstack([np.tile(start, (len(drive), 1)), drive])
+        run = Trajectory(points, parameters, lengths, np.empty((len(lengths), 3, self.size)))
+        stepper = Stepper(self, parameters, len(lengths))
+        expected = near.increments if near else np.zeros_like(run.increments)
+        known = near.jacobians if near and near.jacobians is not None else [None] * len(lengths)
+        onward = extrapolation(lengths / np.append(lengths[:1], lengths[:-1]))
+        surprise = np.zeros((3, self.size))
+        for index, stages in enumerate(run.stages):
+            guess = expected[index] + onward[index] @ surprise
+            increments = stepper.step(start, stages, lengths[index], guess, known[index])
+            if increments is None:
+                return None
+            run.increments[index], surprise = increments, increments - expected[index]
+            start = stepper.projected(stages[-1])
+        return run
+
+    def sensitivities(self, run: Trajectory, at_start: Array, driven: Array, stretches: Array) -> Array:
+        """The derivatives of `[x, z]` at each point by the variables, exact for these steps.
+
+        They follow from those at the start, those of the drive, and those of each step's logarithm.
+        """
+        size, states, count = self.size, self.states, at_start.shape[1]
+        result = np.empty((len(run.points), size, count))
+        result[0], present = at_start, at_start[:states]
+        run.jacobians = np.empty((len(run.lengths), 3, size, size))
+        for first in range(0, len(run.lengths), _STEPS_AT_ONCE):
+            steps = slice(first, first + _STEPS_AT_ONCE)
+            rows = slice(1 + 3 * first, 1 + 3 * steps.stop)
+            responses = self._responses(run, steps, driven[rows], stretches[steps])
+            onward = self._onward(run, steps, responses[:, 2 * size : 2 * size + states], driven[rows][2::3])
+            starts = np.empty((len(onward), states, count))
+            for index, step in enumerate(onward):
+                starts[index] = present
+                present = step[:, :states] @ present + step[:, states:]
+            result[rows] = (responses[..., :states] @ starts + responses[..., states:]).reshape(
+                -1, size, count
+            )
+        return result
+
+    def errors(
+        self, stages: Array, increments: Array, lengths: Array, drive: Array, parameters: Array
+    ) -> Array:
+        """An estimate of each step's error in `x`, of order 4, from its defect at the probe."""
+        values = stages[..., : self.size]
+        probes = values[:, 0] - increments[:, 0] + (PROBE**_POWERS @ _FIT) @ increments
+        # `z` may jump at the start of a step, so it is interpolated from the stages alone.
+        probes[:, self.states :] = (PROBE**_POWERS @ _FIT * NODES / PROBE) @ values[..., self.states :]
+        points = np.hstack([probes, drive])
+        rates = (_POWERS * PROBE ** (_POWERS - 1) @ _FIT) @ increments / lengths[:, None]
+        defects = self.mass * rates - self.dynamics.values(points, parameters)
+        jacobians = self.dynamics.slopes(points, parameters)[..., : self.size]
+        filters = np.diag(self.mass) / (_DAMPING * lengths[:, None, None]) - jacobians
+        return np.abs(np.linalg.solve(filters, defects[..., None])[:, : self.states, 0])
+
+    def _responses(self, run: Trajectory, steps: slice, driven: Array, stretches: Array) -> Array:
+        """How the stages of each step answer to `x` at its start, and then directly to the variables."""
+        size, lengths = self.size, run.lengths[steps, None, None]
+        slopes = self.dynamics.slopes(run.stages[steps].reshape(len(driven), -1), run.parameters)
+        jacobians = slopes[..., :size].reshape(-1, 3, size, size)
+        if run.jacobians is not None:
+            run.jacobians[steps] = jacobians
+        matrices = self.coupling / lengths
+        np.einsum("kiaib->kiab", matrices.reshape(-1, 3, size, 3, size))[:] -= jacobians
+        rates = (self.mass * (_RATES @ run.increments[steps])).reshape(-1, 3 * size, 1) / lengths
+        direct = (slopes[..., size:] @ driven).reshape(len(lengths), 3 * size, -1) + rates * stretches[
+            :, None
+        ]
+        carried = self.coupling.reshape(3 * size, 3, size).sum(axis=1)[:, : self.states] / lengths
+        return np.linalg.solve(matrices, np.concatenate([carried, direct], axis=2))
+
+    def _onward(self, run: Trajectory, steps: slice, at_ends: Array, driven: Array) -> Array:
+        """The responses of `x` at the end of each step, once it has been projected."""
+        if self.projection is None:
+            return at_ends
+        slopes = self.projection.slopes(run.stages[steps, -1], run.parameters)
+        onward = slopes[..., : self.states] @ at_ends
+        onward[..., self.states :] += slopes[..., self.size :] @ driven
+        return onward
+
+
+class Stepper:
+    """Single steps for one set of parameters, on fixed buffers. `steps` is how many are foreseen."""
+
+    def __init__(self, radau: Radau, parameters: Array, steps: int) -> None:
+        self.radau, self.parameters = radau, parameters
+        self._field = radau.dynamics.values.kernel(3, 4 * steps)
+        self._field.inputs[1][:] = parameters
+        self._points = self._field.inputs[0].reshape(3, -1)
+        self._unknowns = self._points[:, : radau.size]
+        self._rates = self._field.outputs[0].reshape(3, -1)
+        self._projection = radau.projection.values.kernel(1, steps) if radau.projection else None
+        self._matrix = np.empty_like(radau.coupling)
+        self._blocks = np.einsum("iaib->iab", self._matrix.reshape(3, radau.size, 3, radau.size))
+
+    def step(
+        self, start: Array, stages: Array, length: float, guess: Array, jacobians: Array | None
+    ) -> Array | None:
+        """The increments of one step, or None. `stages` holds the drive, and receives the stages."""
+        self._points[:] = stages
+        if not self.radau.size:
+            return guess
+        increments = self._newton(start, length, guess, jacobians)
+        if increments is None:
+            increments = self._newton(start, length, np.zeros_like(guess), None)
+        if increments is not None:
+            stages[:, : self.radau.size] = start + increments
+        return increments
+
+    def projected(self, point: Array) -> Array:
+        """`[x, z]` of a point, back on the invariants."""
+        unknowns = point[: self.radau.size].copy()
+        if self._projection:
+            unknowns[: self.radau.states] = self._projection(point, self.parameters)[0]
+        return unknowns
+
+    def _newton(
+        self, start: Array, length: float, increments: Array, jacobians: Array | None
+    ) -> Array | None:
+        """Newton's iteration, whose matrix is kept for as long as it converges fast."""
+        radau, unknowns, evaluate = self.radau, self._unknowns, self._field.run
+        weights = 1 / (radau.nominals + np.abs(start))
+        inertia, previous, refreshes = radau.mass / length, np.inf, 0
+        factors = None if jacobians is None else self._factor(length, jacobians)
+        for _ in range(_MOST_ITERATIONS):
+            np.add(start, increments, out=unknowns)
+            evaluate()
+            if factors is None:
+                if (refreshes := refreshes + 1) > _MOST_REFRESHES:
+                    return None
+                slopes = radau.dynamics.stage_slopes(self._points, self.parameters)
+                factors, previous = self._factor(length, slopes[..., : radau.size]), np.inf
+            residual = inertia * _RATES.dot(increments) - self._rates
+            change = lapack.dgetrs(*factors, residual.ravel(), 1, 1)[0].reshape(3, -1)
+            size = np.abs(change * weights).max()
+            if not size < 1e6:
+                return None
+            if size < previous:
+                increments = increments - change
+            if size < _CONVERGED or (previous < np.inf and size * size < _CONVERGED * previous):
+                return increments
+            if size > 0.2 * previous:
+                if size < _NOISE:
+                    return increments
+                factors = None
+            previous = size
+        return None
+
+    def _factor(self, length: float, jacobians: Array) -> tuple[Array, Array]:
+        """The LU factors of the transpose, which is how LAPACK sees this memory."""
+        np.divide(self.radau.coupling, length, out=self._matrix)
+        self._blocks -= jacobians
+        return lapack.dgetrf(self._matrix.T, 1)[:2]
+
+
+def extrapolation(ratios: Array) -> Array:
+    """Maps from the increments of a step to a guess of those of the next, `ratios` times as long."""
+    reach = 1 + np.minimum(ratios, 3.0)[:, None] * NODES
+    return (reach[..., None] ** _POWERS - 1) @ _FIT

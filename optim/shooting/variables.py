@@ -1,0 +1,234 @@
+"""The variables of the search, and how they drive the model: laws, duration and design parameters.
+
+Time is counted in phases: 0 to 1 is the optimised motion, whatever its duration, and 1 to 2 the settling.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from dae_models.compiler.dae import INPUT_ORDERS, Array
+from dae_models.errors import InputError
+from dae_models.language.symbols import Kind, column
+from dae_models.solvers.laws import Law
+from optim.problem import Problem
+from optim.shooting.formulas import Arguments
+from optim.solution import Solution
+from optim.splines import Spline
+
+_FIRST_INPUT = 2  # the drive begins with the time and the duration
+
+
+@dataclass(frozen=True)
+class FreeLaw:
+    """One control: its spline, where its variables stand, and their scale."""
+
+    spline: Spline
+    places: slice
+    scale: float
+
+    def coefficients(self, values: Array, duration: float) -> Array:
+        return self.spline.coefficients(self.scale * values[self.places], duration)
+
+
+class Variables:
+    """The spline variables of each control, then the design parameters, then the logarithm of a free
+    duration. All are scaled so that a change of 1 is a large one."""
+
+    def __init__(self, problem: Problem, expressions: ca.SX, start: Solution | None) -> None:
+        self.problem, dae = problem, problem.dae
+        self.given = problem.given_laws
+        self.first_duration = float(
+            np.clip(start.duration if start else problem.duration_guess, problem.shortest, problem.longest)
+        )
+        needed = column([dae.ode, dae.alg, dae.invariants, expressions])
+        used = np.reshape(ca.which_depends(needed, dae.u, 1, False) if dae.inputs else [], (-1, INPUT_ORDERS))
+        self.orders = {
+            quantity.name: int(max(np.flatnonzero(row), default=0))
+            for quantity, row in zip(dae.inputs, used, strict=True)
+        }
+        self.free_laws: dict[str, FreeLaw] = {}
+        first = self._add_laws(start)
+
+        self.design = [dae.positions(name, Kind.PARAMETER)[0] for name in problem.design]
+        self.design_places = np.arange(len(self.design)) + len(first)
+        self.design_scales = np.array([self._design_scale(place) for place in self.design])
+        known = start.parameters if start else {}
+        ranges = [
+            (known.get(name, each.guess), each.lower, each.upper) for name, each in problem.design.items()
+        ]
+        columns = [np.array([first, np.full_like(first, -np.inf), np.full_like(first, np.inf)])]
+        columns.append(np.reshape(ranges, (-1, 3)).T / self.design_scales)
+        if problem.has_free_duration:
+            columns.append(
+                np.log([[self.first_duration], [problem.shortest], [problem.longest]])
+                - np.log(self.first_duration)
+            )
+        guess, self.least, self.most = np.hstack(columns)
+        self.first = np.clip(guess, self.least, self.most)
+
+        entries = [
+            (index, order) for index, name in enumerate(self.orders) for order in range(self.orders[name] + 1)
+        ]
+        self.used = np.array([INPUT_ORDERS * index + order for index, order in entries], dtype=np.intp)
+        moved = [False, False, *(dae.inputs[index].name in self.free_laws for index, _ in entries)]
+        self.moved = np.flatnonzero(np.logical_or(moved, problem.has_free_duration))
+        self.arguments = Arguments(dae, problem.duration, self.used, self.moved, self.design)
+        self._cases = self._case_parameters()
+
+    def duration(self, values: Array) -> float:
+        if not self.problem.has_free_duration:
+            return self.first_duration
+        return float(
+            np.clip(self.first_duration * np.exp(values[-1]), self.problem.shortest, self.problem.longest)
+        )
+
+    def times(self, values: Array, phases: Array) -> Array:
+        return (
+            np.minimum(phases, 1) * self.duration(values)
+            + np.maximum(phases - 1, 0) * self.problem.settle_time
+        )
+
+    def stretch(self) -> Array:
+        """The derivative of the duration's logarithm by the variables."""
+        return np.eye(len(self.first))[-1] * self.problem.has_free_duration
+
+    def parameters(self, values: Array) -> Array:
+        """`p` for each case."""
+        cases = self._cases.copy()
+        cases[:, self.design] = values[self.design_places] * self.design_scales
+        return cases
+
+    def design_values(self, values: Array) -> dict[str, float]:
+        return dict(zip(self.problem.design, self.parameters(values)[0, self.design].tolist(), strict=True))
+
+    def laws(self, values: Array) -> dict[str, Law]:
+        duration = self.duration(values)
+        found = {
+            name: free.spline.law(free.scale * values[free.places], duration)
+            for name, free in self.free_laws.items()
+        }
+        return self.given | found
+
+    def breaks(self, values: Array) -> Array:
+        """The phases at which some law starts a new piece, with both ends."""
+        duration, settle_time = self.duration(values), self.problem.settle_time
+        times = np.concatenate([[0.0], *(law.breaks for law in self.given.values())])
+        ends = [0.0, duration, duration + settle_time][: 3 if settle_time else 2]
+        given = np.interp(times, ends, range(len(ends)))
+        phases = np.unique(
+            np.concatenate([range(len(ends)), *(f.spline.breaks for f in self.free_laws.values())])
+        )
+        apart = np.abs(given[:, None] - phases).min(axis=1) > 1e-9
+        phases = np.union1d(phases, given[apart])
+        return phases[np.diff(phases, prepend=-1.0) > 1e-12]
+
+    def drive(self, values: Array, phases: Array) -> Array:
+        """The drive at each phase."""
+        duration, times = self.duration(values), self.times(values, phases)
+        columns = [times, np.full_like(times, duration)]
+        for name, top in self.orders.items():
+            if name in self.given:
+                columns += list(self.given[name].derivatives(times).T[: top + 1])
+                continue
+            free = self.free_laws[name]
+            coefficients = free.coefficients(values, duration)
+            columns += [_held_basis(free.spline, phases, k, duration) @ coefficients for k in range(top + 1)]
+        return np.transpose(columns)
+
+    def drive_slopes(self, values: Array, phases: Array) -> Array:
+        """For each phase, the derivatives of the moved drive and the design parameters by the variables."""
+        duration, times, stretch = self.duration(values), self.times(values, phases), self.stretch()
+        delay = np.minimum(phases, 1) * duration
+        rows = [np.outer(delay, stretch), np.outer(np.full_like(delay, duration), stretch)]
+        for name, top in self.orders.items():
+            for order in range(top + 1):
+                if name in self.free_laws:
+                    basis = _held_basis(self.free_laws[name].spline, phases, order, duration)
+                    rows.append(self.law_slopes(self.free_laws[name], values, basis, order))
+                else:
+                    rate = self.given[name](times, order + 1) if order + 1 < INPUT_ORDERS else 0.0
+                    rows.append(np.outer(rate * delay, stretch))
+        rows = [rows[place] for place in self.moved]
+        for place, scale in zip(self.design_places, self.design_scales, strict=True):
+            rows.append(np.outer(np.full_like(delay, scale), np.eye(len(values))[place]))
+        return np.stack(rows, axis=1)
+
+    def law_slopes(self, free: FreeLaw, values: Array, basis: Array, order: int) -> Array:
+        """The slopes of `basis @ coefficients`, which is the time derivative of this order."""
+        duration = self.duration(values)
+        by_own, by_duration = free.spline.slopes(duration)
+        slopes = np.outer(basis @ (by_duration - order * free.coefficients(values, duration)), self.stretch())
+        slopes[:, free.places] = free.scale * basis @ by_own
+        return slopes
+
+    def inputs(self, drive: Array) -> Array:
+        """`u` for one row of the drive."""
+        inputs = np.zeros(self.problem.dae.u.numel())
+        inputs[self.used] = drive[_FIRST_INPUT:]
+        return inputs
+
+    def _add_laws(self, start: Solution | None) -> Array:
+        first = np.zeros(0)
+        for control in self.problem.controls:
+            spline = Spline(control, self.orders[control.name])
+            guess = (
+                (start.laws.get(control.name) if start else None) or control.guess or self._rest(control.name)
+            )
+            fitted = spline.fit(guess, self.first_duration) if guess else np.zeros(spline.count)
+            scale = self._law_scale(spline, spline.size(spline.coefficients(fitted, self.first_duration)))
+            self.free_laws[control.name] = FreeLaw(
+                spline, slice(len(first), len(first) + spline.count), scale
+            )
+            first = np.append(first, fitted / scale)
+        return first
+
+    def _rest(self, name: str) -> Law | None:
+        """The law that stays at the input's default, if it has one."""
+        dae = self.problem.dae
+        default = dae.inputs[dae.positions(name, Kind.INPUT)[0]].value
+        return Law.constant(default) if default else None
+
+    def _law_scale(self, spline: Spline, guessed: float) -> float:
+        """The size of the guess or the nominal value; failing those, of a limit on the input."""
+        dae = self.problem.dae
+        quantity = dae.inputs[dae.positions(spline.name, Kind.INPUT)[0]]
+        limited = [
+            abs(bound) * self.first_duration**order
+            for limit in self.problem.limits
+            for order in range(spline.order + 1)
+            for entry, *bounds in zip(
+                dae.express(limit.value).elements(), limit.lower, limit.upper, strict=True
+            )
+            if ca.is_equal(entry, quantity.term(order).symbol)
+            for bound in bounds
+            if 0 < abs(bound) < np.inf
+        ]
+        return max(guessed, quantity.term().nominal or 0.0) or max(limited, default=1.0)
+
+    def _design_scale(self, place: int) -> float:
+        quantity = self.problem.dae.parameters[place]
+        each = self.problem.design[quantity.name]
+        span = each.upper - each.lower
+        return quantity.term().nominal or abs(each.guess) or (span if 0 < span < np.inf else 1.0)
+
+    def _case_parameters(self) -> Array:
+        problem = self.problem
+        cases = np.array(
+            [problem.dae.parameter_vector({**problem.parameters, **each}) for each in problem.cases.overrides]
+        )
+        for name, place in zip(problem.design, self.design, strict=True):
+            if np.ptp(cases[:, place]) > 0:
+                raise InputError(
+                    f"{name} is a design parameter, so a robust case cannot set it: drop one of the two"
+                )
+        return cases
+
+
+def _held_basis(spline: Spline, phases: Array, order: int, duration: float) -> Array:
+    """What each coefficient adds to a time derivative of a law that is held after its end."""
+    basis = spline.basis(np.minimum(phases, 1), order) / duration**order
+    return basis * (phases <= 1)[:, None] if order else basis
