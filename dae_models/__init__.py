@@ -1,1 +1,45 @@
-"""Declare a system once, as equations, and simulate it with its constraints held."""
+"""Declare a system once as equations, and simulate it with its constraints held."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dae_models.errors import InputError, ModelError, RunError, UnreelError, UnreelWarning
+    from dae_models.language.component import Component, Model
+    from dae_models.solvers.laws import Law
+    from dae_models.solvers.result import Result
+    from dae_models.solvers.simulation import SimulationError, simulate
+
+# Loaded on first use, so that the commands can print their help without CasADi.
+_HOMES = {
+    "errors": ("InputError", "ModelError", "RunError", "UnreelError", "UnreelWarning"),
+    "language.component": ("Component", "Model"),
+    "solvers.laws": ("Law",),
+    "solvers.result": ("Result",),
+    "solvers.simulation": ("SimulationError", "simulate"),
+}
+
+__all__ = [
+    "Component",
+    "InputError",
+    "Law",
+    "Model",
+    "ModelError",
+    "Result",
+    "RunError",
+    "SimulationError",
+    "UnreelError",
+    "UnreelWarning",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

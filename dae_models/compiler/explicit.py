@@ -10,7 +10,6 @@ import numpy as np
 
 from dae_models.compiler.elimination import Entry, Rows, solve_linear
 from dae_models.compiler.flatten import FlatModel
-from dae_models.compiler.jacobians import sparse_jacobian
 from dae_models.compiler.reduction import Reduced
 from dae_models.errors import ModelError
 from dae_models.language.symbols import Kind, Term, column, listed, symbols, terms_in
@@ -29,7 +28,7 @@ class Block:
 def solve_explicitly(flat: FlatModel, reduced: Reduced) -> tuple[ca.SX, list[int], list[int]]:
     """Each unknown as an expression, then the unknowns and the equations that stay algebraic."""
     unknowns = symbols(reduced.unknowns)
-    jacobian = sparse_jacobian(reduced.residuals, unknowns)
+    jacobian = reduced.jacobian
     if ca.sprank(jacobian) < unknowns.numel():
         raise _singular(reduced, jacobian)
     blocks = _blocks(jacobian, unknowns)

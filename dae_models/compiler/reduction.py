@@ -1,15 +1,17 @@
-"""Index reduction: differentiate until the highest derivatives can be solved for, and keep what was passed."""
+"""Index reduction: differentiate until the highest derivatives can be solved for."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import casadi as ca
 
 from dae_models.compiler.flatten import FlatModel
+from dae_models.compiler.jacobians import sparse_jacobian
 from dae_models.compiler.matching import offsets
 from dae_models.errors import ModelError
 from dae_models.language.declarations import Equation
-from dae_models.language.symbols import Term, column, der, listed, terms_in
+from dae_models.language.symbols import Term, column, der, listed, symbols, terms_in
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,11 @@ class Reduced:
     rates: ca.SX
     invariants: Sequence[Invariant]
 
+    @cached_property
+    def jacobian(self) -> ca.SX:
+        """Of the residuals by the unknowns; regular wherever the model is well posed."""
+        return sparse_jacobian(self.residuals, symbols(self.unknowns))
+
     @property
     def index(self) -> int:
         """The structural index of the model as it was declared."""
@@ -54,7 +61,7 @@ def reduce_index(flat: FlatModel) -> Reduced:
     residuals, invariants = _differentiate(flat.equations, counts)
     unknowns = [variable.term(order) for variable, order in zip(variables, highest, strict=True)]
 
-    level = {term: 0 for term in unknowns}
+    level = dict.fromkeys(unknowns, 0)
     states = [term.quantity.term(order) for term in unknowns for order in range(term.order)]
     level |= {
         term.quantity.term(order): order - term.order for term in unknowns for order in range(term.order)

@@ -93,7 +93,7 @@ class Mechanics(Statements):
     def constraint(
         self, residual: Value, *, name: str, scale: Value = 1.0, unit: str = "", nominal: float | None = None
     ) -> ca.SX:
-        """Hold an expression of positions, or one linear in speeds, at zero by forces that do no virtual work.
+        """Hold an expression of positions, or one linear in speeds, at zero by ideal reaction forces.
 
         Returns the multiplier, a variable called `name`: the force is minus the multiplier times the
         gradient of the residual. Violations are reported relative to `scale`.

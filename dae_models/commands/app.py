@@ -1,0 +1,87 @@
+"""The subcommands of `python -m dae_models`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dae_models.commands.shell import Models, Out, Overrides, Quiet, ScenarioPath, guarded
+
+
+def simulate(
+    scenario: ScenarioPath,
+    out: Out = None,
+    overrides: Overrides = None,
+    quiet: Quiet = False,
+    models: Models = None,
+) -> None:
+    """Run a scenario as it is written."""
+    with guarded() as warnings:
+        from dae_models.commands.job import Job, open_system
+
+        job = Job.start("simulate", scenario, open_system(scenario, overrides, models), out, quiet, warnings)
+        with job.progress("Simulating", job.system.scenario.simulate.duration) as progress:
+            outcome = job.system.run(progress=progress)
+        job.finish(
+            job.record(job.system.summarise(outcome), outcome.law_end), interrupted=outcome.interrupted
+        )
+
+
+def check(
+    scenario: ScenarioPath,
+    out: Out = None,
+    overrides: Overrides = None,
+    quiet: Quiet = False,
+    models: Models = None,
+) -> None:
+    """Validate a scenario and its start, and describe its equations."""
+    with guarded():
+        from dae_models.commands.inspection import deliver, structure
+        from dae_models.commands.job import open_system
+
+        deliver("check", structure(open_system(scenario, overrides, models)), out, quiet)
+
+
+def modes(
+    scenario: ScenarioPath,
+    out: Out = None,
+    overrides: Overrides = None,
+    quiet: Quiet = False,
+    models: Models = None,
+) -> None:
+    """List the frequencies and damping of small motions about the start."""
+    with guarded():
+        from dae_models.commands.inspection import deliver, spectrum
+        from dae_models.commands.job import open_system
+
+        deliver("modes", spectrum(open_system(scenario, overrides, models)), out, quiet)
+
+
+def example(
+    name: Annotated[str | None, typer.Argument(help="Leave it out to list the examples.")] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder to write the scenario into.")] = Path(),
+    overrides: Overrides = None,
+    quiet: Quiet = False,
+) -> None:
+    """Write out an example scenario, or list them all."""
+    with guarded():
+        from dae_models.commands.examples import list_examples, write_example
+
+        if name is None:
+            list_examples()
+        else:
+            write_example(name, out, overrides or [], quiet)
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for an editor."""
+    with guarded():
+        import json
+
+        from dae_models.files.documents import json_schema
+        from dae_models.systems.registry import SYSTEMS, system_class
+
+        print(json.dumps(json_schema([system_class(name).schema for name in SYSTEMS]), indent=1))
+
+
+COMMANDS = (simulate, check, modes, example, schema)

@@ -1,0 +1,86 @@
+"""What all commands share: their options, and how errors and warnings reach the user.
+
+Nothing heavy is imported here, so that `--help` is quick.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dae_models.errors import InputError, UnreelError, UnreelWarning
+
+ScenarioPath = Annotated[
+    Path, typer.Argument(metavar="SCENARIO", help="A scenario file, or the summary.json of a result.")
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Folder for the results [default: results/<scenario name>]."),
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY.PATH=VALUE", help="Change a scenario key. Repeatable."),
+]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
+Models = Annotated[
+    list[Path] | None,
+    typer.Option("--model", metavar="FILE.py", help="Run this file for the components that it defines."),
+]
+
+INTERRUPTED = 130
+
+
+def application(description: str | None, *commands: Callable[..., None]) -> typer.Typer:
+    """A program of one command, or of several subcommands."""
+    app = typer.Typer(
+        help=description,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for command in commands:
+        app.command()(command)
+    return app
+
+
+@contextmanager
+def guarded() -> Iterator[list[str]]:
+    """Turn errors into a message and an exit status. Yields the warnings so far, each shown once."""
+    # The matrices are small: more threads only spin, and take the core that compiles or runs samples.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    shown: list[str] = []
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.append(str(message))
+            tell(f"warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UnreelWarning)
+        warnings.showwarning = show
+        try:
+            yield shown
+        except UnreelError as error:
+            tell(f"error: {error}")
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        except MemoryError:
+            tell("error: out of memory: use fewer segments, nodes or output rows")
+            raise typer.Exit(1) from None
+        except KeyboardInterrupt:
+            tell("interrupted")
+            raise typer.Exit(INTERRUPTED) from None
+
+
+def tell(message: str) -> None:
+    """A line on standard error. Control characters in a user's text are shown, not obeyed."""
+    print("".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message), file=sys.stderr)

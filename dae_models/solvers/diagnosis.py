@@ -1,0 +1,88 @@
+"""Why a model cannot be solved at some point, in the user's own names."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from dae_models.compiler.dae import Array, Dae
+from dae_models.errors import ModelError
+from dae_models.language.symbols import column, listed
+from dae_models.solvers.kernels import Kernel
+
+_SINGULAR = 1e-13
+
+
+def implicit_form(dae: Dae) -> ca.Function:
+    """A function of (t, y, w, p, u) that gives the reduced residuals and their Jacobian by `w`."""
+
+    def build() -> ca.Function:
+        outputs = [ca.densify(dae.reduced.residuals), dae.reduced.jacobian]
+        point = column([dae.x, ca.SX.sym("unused", dae.z.numel())])
+        return ca.Function("implicit_form", [dae.t, point, dae.w, dae.p, dae.u], outputs)
+
+    return dae.once("implicit form", build)
+
+
+def highest_derivatives(dae: Dae, time: float, point: Array, parameters: Array, inputs: Array) -> Array:
+    """The values of `w`."""
+    function = dae.once("solved", lambda: dae.function("solved", [dae.solved]))
+    return Kernel(function)(time, *np.split(point, [len(dae.states)]), parameters, inputs)[0]
+
+
+def require_regular(dae: Dae, time: float, point: Array, parameters: Array, inputs: Array) -> None:
+    if (fault := fault_at(dae, time, point, parameters, inputs)) is not None:
+        raise ModelError(f"{dae.name} cannot start: {fault}")
+
+
+def fault_at(
+    dae: Dae, time: float, point: Array, parameters: Array, inputs: Array, singular: float = _SINGULAR
+) -> str | None:
+    """What keeps the equations from being solved here, if anything does."""
+    unknowns = highest_derivatives(dae, time, point, parameters, inputs)
+    kernel = Kernel(implicit_form(dae))
+    residuals = kernel(time, point, np.where(np.isfinite(unknowns), unknowns, 1.0), parameters, inputs)[0]
+    equations, matrix = dae.reduced.equations, kernel.matrix(1)
+    undefined = np.union1d(np.flatnonzero(~np.isfinite(residuals)), matrix.indices[~np.isfinite(matrix.data)])
+    if len(undefined):
+        return (
+            f"{listed([equations[row].label for row in undefined], 3)} has no finite value. Look for a "
+            "division by zero, the root or logarithm of a negative number, or a length that has collapsed"
+        )
+    if len(unknowns) and (null := _null_vectors(matrix, singular)) is not None:
+        rows, columns = (np.flatnonzero(np.abs(vector) > 0.05 * np.abs(vector).max()) for vector in null)
+        unsettled = listed([dae.reduced.unknowns[index].name for index in columns])
+        return (
+            f"the equations are singular, and do not settle {unsettled}. These repeat each other or have "
+            f"lost their effect: {listed([equations[row].label for row in rows], 6)}. "
+            "Look for a redundant constraint, a dead point of a linkage, or a motion that carries no mass"
+        )
+    if not np.isfinite(unknowns).all():
+        names = [dae.reduced.unknowns[index].name for index in np.flatnonzero(~np.isfinite(unknowns))]
+        return (
+            f"{listed(names)} cannot be computed, as a coefficient that was not zero when the model was "
+            "compiled is zero now. Declare the parameter with that value, instead of changing it for the run"
+        )
+    return None
+
+
+def _null_vectors(matrix: sparse.csc_array, singular: float) -> tuple[Array, Array] | None:
+    """The left and right null vectors of the equilibrated matrix, by inverse iteration; None if regular."""
+    matrix = matrix.copy()
+    rows, columns = matrix.indices, np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
+    for lines in (rows, columns) * 12:
+        largest = np.zeros(matrix.shape[0])
+        np.maximum.at(largest, lines, np.abs(matrix.data))
+        matrix.data /= np.sqrt(np.where(largest > 0, largest, 1.0))[lines]
+    scatter = np.random.default_rng(0)
+    try:
+        factors = splu(matrix)
+    except RuntimeError:
+        factors = splu((matrix + sparse.diags_array(1e-15 * scatter.uniform(1, 2, matrix.shape[0]))).tocsc())
+    right = scatter.normal(size=matrix.shape[0])
+    for _ in range(2):
+        left = factors.solve(right / np.linalg.norm(right), "T")
+        right = factors.solve(left / np.linalg.norm(left))
+    return None if np.linalg.norm(right) * singular < 1 else (left, right)

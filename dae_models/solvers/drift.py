@@ -1,0 +1,79 @@
+"""Holding the invariants during a run, and measuring how far the integrator strayed from them."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from dae_models.compiler.dae import Array, Dae
+from dae_models.language.symbols import column
+from dae_models.solvers.conditions import held_conditions
+from dae_models.solvers.kernels import Accelerator, Kernel, over_rows
+from dae_models.solvers.projection import projection
+from dae_models.solvers.start import Start
+
+_FEWEST_STEPS, _MOST_STEPS = 16, 128
+_ALLOWED_DRIFT = 20.0  # in tolerances
+
+
+class Drift:
+    """`interval` is the number of steps between corrections; `worst` the largest violation before one."""
+
+    def __init__(self, dae: Dae, tolerance: float, start: Start, parameters: Array, inputs: Array) -> None:
+        invariants = dae.reduced.invariants
+        self.interval, self.worst = _FEWEST_STEPS if invariants else _MOST_STEPS, 0.0
+        self._states, self._tolerance = len(dae.states), tolerance
+        self._scales = start.nominals[: self._states]
+        self._kernel: Kernel | None = None
+        if invariants:
+            self._accelerator = dae.once("drift", lambda: Accelerator(_audited_projection(dae)))
+            self._kernel = Kernel(self._accelerator.fastest())
+            self._sizes = _evident_sizes(dae, start, parameters, inputs)
+
+    def correct(self, time: float, point: Array, parameters: Array, inputs: Array) -> Array:
+        if self._kernel is None:
+            return point
+        drifted = point[: self._states]
+        corrected, violation = self._kernel(time, drifted, parameters, inputs, self._scales, self._sizes)
+        if not np.isfinite(corrected).all():
+            return point
+        self.worst = max(self.worst, float(violation[0]))
+        drift = (np.abs(corrected - drifted) / (self._scales + np.abs(drifted))).max() / self._tolerance
+        if drift > _ALLOWED_DRIFT:
+            self.interval = max(self.interval // 2, _FEWEST_STEPS)
+        elif drift < _ALLOWED_DRIFT / 4:
+            self.interval = min(self.interval * 2, _MOST_STEPS)
+        self._accelerator.expect(1)
+        return np.concatenate([corrected, point[self._states :]])
+
+    def correct_rows(self, times: Array, points: Array, parameters: Array, inputs: Array) -> Array:
+        if self._kernel is None:
+            return points
+        drifted = points[:, : self._states]
+        fixed = (np.broadcast_to(each, (len(times), len(each))) for each in (self._scales, self._sizes))
+        corrected, violations = over_rows(
+            self._accelerator.fastest(), times, drifted, parameters, inputs, *fixed
+        )
+        self.worst = max(self.worst, float(np.nan_to_num(violations).max()))
+        return np.hstack([np.where(np.isfinite(corrected), corrected, drifted), points[:, self._states :]])
+
+
+def _audited_projection(dae: Dae) -> ca.Function:
+    """The projection, with the worst violation of a constraint as declared, relative to its scale."""
+    invariants = dae.reduced.invariants
+    scales, sizes = ca.SX.sym("scales", dae.x.numel()), ca.SX.sym("sizes", len(invariants))
+    corrected, gaps = projection(dae)(dae.t, dae.x, dae.p, dae.u, scales)
+    rows = [row for row, each in enumerate(invariants) if each.order == 0]
+    declared = (invariants[row].source.scale for row in rows)
+    against = column(
+        sizes[row] if scale is None else scale for row, scale in zip(rows, declared, strict=True)
+    )
+    worst = ca.norm_inf(gaps[rows] / dae.express(against))
+    return ca.Function("drift", [dae.t, dae.x, dae.p, dae.u, scales, sizes], [corrected, ca.densify(worst)])
+
+
+def _evident_sizes(dae: Dae, start: Start, parameters: Array, inputs: Array) -> Array:
+    """For constraints with no declared scale: the change of each when its variables double."""
+    jacobian = held_conditions(dae).at(0.0, parameters, inputs)(start.point)[1][: len(dae.reduced.invariants)]
+    sizes, typical = abs(jacobian) @ np.abs(start.point), abs(jacobian) @ start.nominals
+    return np.where(sizes > 1e-3 * typical, sizes, np.where(typical > 0, typical, 1.0))

@@ -1,0 +1,194 @@
+"""A model's events during one run: which are due, and what they change."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from dae_models.compiler.aliases import signed_symbol
+from dae_models.compiler.dae import Array, Dae
+from dae_models.errors import ModelError, RunError
+from dae_models.language.declarations import Event
+from dae_models.language.symbols import Term, abridged, column, declared_terms, listed, terms_in
+from dae_models.solvers.crossings import Crossings, Flags
+from dae_models.solvers.field import Field, stepping_function
+from dae_models.solvers.kernels import Accelerator, Kernel
+
+_BURST = 200  # so many events within a millionth of the run are chatter
+
+
+@dataclass(frozen=True)
+class Action:
+    """What one event does. Places count through `[x, p]` for values, and `[p, u]` for impulses."""
+
+    function: ca.Function  # gives whether it is enabled, the new values and the impulses
+    places: list[int]
+    pushed: list[int]
+
+
+class _Compiled:
+    def __init__(self, dae: Dae) -> None:
+        events = dae.flat.events
+        triggers = dae.express(column(event.trigger for event in events))
+        guards = dae.express(column(event.enabled for event in events))
+        moving = column([dae.t, dae.x, dae.z, dae.u])
+        for event, varies in zip(events, ca.which_depends(triggers, moving, 1, True), strict=True):
+            if event.timed and varies:
+                raise ModelError(
+                    f"the time of event {event.name} varies: give a number or parameters, or a condition"
+                )
+        # Only a guard made of parameters is known between events.
+        steady = [
+            1 if varies else guard
+            for guard, varies in zip(
+                guards.elements(), ca.which_depends(guards, moving, 1, True), strict=True
+            )
+        ]
+        self.guards = ca.Function("guards", [dae.p], [column(steady)])
+        self.triggers = Accelerator(stepping_function(dae, "triggers", [ca.densify(triggers)]))
+        used = set(terms_in(triggers))
+        self.input_orders = [
+            max((t.order for t in each.terms if t in used), default=-1) for each in dae.inputs
+        ]
+        settable = {
+            term: index for index, term in enumerate(declared_terms(column([dae.x, dae.p]), "states"))
+        }
+        pushable = {term: index for index, term in enumerate(declared_terms(column([dae.p, dae.u]), "data"))}
+        self.actions = [_action(dae, event, settable, pushable) for event in events]
+
+
+def _action(dae: Dae, event: Event, settable: dict[Term, int], pushable: dict[Term, int]) -> Action:
+    def locate(symbols: ca.SX, among: dict[Term, int], fault: str) -> tuple[list[int], list[int]]:
+        signs, places = [], []
+        for written, target in zip(
+            symbols.elements(), dae.flat.replacements.apply(symbols).elements(), strict=True
+        ):
+            sign, term = signed_symbol(target) or (0, None)
+            if term not in among:
+                raise ModelError(f"event {event.name} names {abridged(written)}, {fault}")
+            signs.append(sign)
+            places.append(among[term])
+        return signs, places
+
+    signs, places = locate(
+        event.targets, settable, "which it cannot set: only parameters and states can be set"
+    )
+    _, pushed = locate(event.forces, pushable, "which can carry no impulse: name a parameter or an input")
+    values = dae.express(column([event.enabled, event.values * column(signs), event.impulses]))
+    return Action(
+        dae.function("action", ca.vertsplit(values, np.cumsum([0, 1, len(places), len(pushed)]).tolist())),
+        places,
+        pushed,
+    )
+
+
+class Events:
+    def __init__(self, dae: Dae, field: Field, tolerance: float, nominals: Array, duration: float) -> None:
+        self.declared = dae.flat.events
+        self._compiled = compiled = dae.once("events", lambda: _Compiled(dae))
+        self.actions, self.input_orders = compiled.actions, compiled.input_orders
+        self._field, self._tolerance, self._nominals, self._duration = field, tolerance, nominals, duration
+        self._kernel = Kernel(compiled.triggers.fastest())
+        self._guards = Kernel(compiled.guards)
+        self._timed = np.array([event.timed for event in self.declared])
+        self._required = np.array([event.failure is not None for event in self.declared])
+        self._crossings = Crossings(np.array([event.direction for event in self.declared], dtype=float))
+        self._spent = np.zeros(len(self.declared), dtype=bool)
+        self._watched = np.zeros(len(self.declared), dtype=bool)
+        self._served = np.full(len(self.declared), -np.inf)  # the time for which each timed event last fired
+        self._history: list[deque[float]] = [deque(maxlen=4) for _ in self.declared]
+        self._longest_gap = np.zeros(len(self.declared))
+        self._recent: deque[tuple[float, str]] = deque(maxlen=_BURST)
+        self.next_time = np.inf
+
+    def values(self, time: float, point: Array) -> Array:
+        return self._kernel(time, point, self._field.data)[0].copy()
+
+    def first_crossing(self, at: Callable[[float], Array], end: float) -> tuple[float, Flags] | None:
+        return (
+            self._crossings.first(lambda time: self.values(time, at(time)), end) if self._watching else None
+        )
+
+    def review(self, time: float, point: Array, parameters: Array, fired: Flags) -> Flags:
+        """Arm the conditions after a start or a change, and return the events that are due at once."""
+        values, crossings = self.values(time, point), self._crossings
+        live = (self._guards(parameters)[0] != 0) & ~self._spent
+        watched = live & ~self._timed
+        bands = self._bands(time, point, values)
+        clear = np.abs(values) > bands
+        fresh = fired | ~self._watched
+        jumped = clear & ~fresh & (crossings.sides * values < 0) & (crossings.sides != crossings.directions)
+        crossings.sides[fresh] = 0.0
+        if (lingering := fired & ~clear & watched).any():
+            ahead = self.values(*self._field.ahead(time, point, self._nominals, self._duration))
+            crossings.sides[lingering] = np.sign(ahead - values)[lingering]
+        crossings.sides[clear] = np.sign(values[clear])
+        # A requirement that starts on its limit is met, and must fail if it goes beyond.
+        crossings.sides[self._required & ~clear], values[self._required & ~clear] = (
+            1.0,
+            -bands[self._required & ~clear],
+        )
+        crossings.restart(time, values, bands, watched)
+        self._watched, self._watching = watched, watched.any()
+
+        self._times = np.where(live & self._timed & (values != self._served), values, np.inf)
+        self._times[self._times < time - rounding(time)] = np.inf
+        self.next_time = float(self._times.min())
+        return (watched & (jumped | (self._required & clear & (values < 0)))) | self.due(time)
+
+    def due(self, time: float) -> Flags:
+        return self._times <= time + rounding(time)
+
+    def record(self, time: float, due: Flags, acted: Sequence[int]) -> None:
+        """Note that events came up and that some were enabled; refuse to go on if they chatter."""
+        self._served[due & self._timed] = self._times[due & self._timed]
+        for index in np.flatnonzero(due):
+            self._recent.append((time, self.declared[index].name))
+        for index in acted:
+            self._spent[index] = self.declared[index].once
+            self._refuse_accumulation(index, time)
+        if len(self._recent) == _BURST and time - self._recent[0][0] < 1e-6 * self._duration:
+            names = [name for _, name in self._recent]
+            if len(set(names)) < _BURST / 4:
+                raise RunError(
+                    f"{listed(list(dict.fromkeys(names)))} fired {_BURST} times in almost no time. "
+                    "The model chatters: give the condition hysteresis, or smooth the switch"
+                )
+
+    def accelerate(self, done: int, ahead: float) -> None:
+        triggers = self._compiled.triggers
+        if self._watching:
+            triggers.expect(done, ahead / 4)
+        if triggers.fastest() is not self._kernel.function:
+            self._kernel = Kernel(triggers.fastest())
+
+    def _refuse_accumulation(self, index: int, time: float) -> None:
+        """Ever shorter bounces would sink into the tolerance, and the body would fall through its floor."""
+        event, history = self.declared[index], self._history[index]
+        history.append(time)
+        gaps = np.diff(history)
+        if event.timed or not len(gaps) or not (self.actions[index].places or self.actions[index].pushed):
+            return
+        self._longest_gap[index] = max(self._longest_gap[index], gaps[-1])
+        resolvable = np.clip(10 * np.sqrt(self._tolerance), 1e-4, 0.05) * self._longest_gap[index]
+        if len(gaps) == 3 and (np.diff(gaps) < 0).all() and gaps[-1] < resolvable:
+            raise RunError(
+                f"{event.name} fires ever faster, now {gaps[-1]:.2g} s apart. The model chatters, as a ball "
+                "does that comes to rest: stop the run there, or switch to a state of rest"
+            )
+
+    def _bands(self, time: float, point: Array, values: Array) -> Array:
+        """How far each condition moves if the point is off by the tolerance."""
+        nudges = self._tolerance * (self._nominals + np.abs(point))
+        patterns = np.random.default_rng(0).uniform(-2, 2, (2, len(point)))
+        moved = [self.values(time + rounding(time), point + nudges * pattern) for pattern in patterns]
+        return np.nan_to_num(np.abs(moved - values).max(axis=0))
+
+
+def rounding(time: float) -> float:
+    """Times closer than this are the same instant."""
+    return 1e-13 * abs(time) + 1e-300

@@ -1,0 +1,235 @@
+"""The loop of one simulation: steps, output rows, breaks in the inputs, events and drift."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dae_models.compiler.dae import Array, Dae
+from dae_models.errors import RunError
+from dae_models.solvers.crossings import Flags
+from dae_models.solvers.diagnosis import fault_at
+from dae_models.solvers.drift import Drift
+from dae_models.solvers.events import Events, rounding
+from dae_models.solvers.field import Field, pack
+from dae_models.solvers.impulses import Instant, input_impulses, settle
+from dae_models.solvers.integrator import Integrator, Method
+from dae_models.solvers.kernels import Kernel
+from dae_models.solvers.recorder import Recorder
+from dae_models.solvers.result import Moment, Occurrence, Result
+from dae_models.solvers.schedule import Schedule
+from dae_models.solvers.start import consistent_start
+
+Progress = Callable[[float], None]  # takes the simulated time
+
+_STALL_STEPS = 20_000
+_STALL_SHARE = 2e-5  # of the duration; at this pace the run would take a billion steps
+
+
+class Run:
+    def __init__(
+        self, dae: Dae, schedule: Schedule, parameters: Array, times: Array, tolerance: float, method: Method
+    ) -> None:
+        self.dae, self.schedule, self.parameters = dae, schedule, parameters
+        self.time, self.duration, self.interrupted = 0.0, float(times[-1]), False
+        self._anchor = 0.0  # a time within the current piece of every law
+        start = consistent_start(dae, parameters, self._inputs())
+        self._size = len(start.point)
+        self._field = Field(dae)
+        # A model with no state at all is stepped along with one idle entry.
+        self.point, self._nominals = (
+            (start.point, start.nominals) if self._size else (np.zeros(1), np.ones(1))
+        )
+        self._integrator = Integrator(dae, self._field, method, tolerance, self._nominals, self.duration)
+        self._events = (
+            Events(dae, self._field, tolerance, self._nominals, self.duration) if dae.flat.events else None
+        )
+        self._drift = Drift(dae, tolerance, start, parameters, self._inputs())
+        self._recorder = Recorder(times, len(self.point))
+        self._log: list[Occurrence] = []
+        self._stopped_by: str | None = None
+        self._unreviewed, self._reviewed_time = 0, 0.0
+        self._stall = (0, 0.0, 0.0)  # steps in the window, its starting time, and the gain of the one before
+
+    def complete(self, progress: Progress | None) -> None:
+        """Integrate to the end or to an event that stops. A RunError leaves the rows so far in place."""
+        self._progress = progress
+        breaks = self.schedule.breaks(self.duration)
+        orders = np.maximum(self.dae.input_orders, self._events.input_orders if self._events else -1)
+        jumps, passed = self.schedule.jumps(breaks, orders.tolist()), 0
+        self._load()
+        self._change(self._nothing_due())
+        while self._stopped_by is None and self.duration - self.time > rounding(self.duration):
+            next_break = breaks[passed] if passed < len(breaks) else np.inf
+            limit = min(self.duration, next_break, self._events.next_time if self._events else np.inf)
+            due = self._advance(float(limit))
+            if self.interrupted:
+                return
+            if due.any():
+                self._change(due)
+            if self._stopped_by is None and next_break - self.time <= rounding(self.time):
+                self._anchor, passed = float(next_break), passed + 1
+                self._load()
+                if jumps[passed - 1].any():
+                    self._change(self._nothing_due(), jumps[passed - 1])
+
+    def result(self, failure: str | None) -> Result:
+        self._recorder.finish(self.time, self.point)
+        self._integrator.count(self._unreviewed)
+        times, points, parameters, anchors = self._recorder.rows()
+        inputs = self.schedule.values(times, anchors)
+        points = self._drift.correct_rows(times, points[:, : self._size], parameters, inputs)
+        return Result(
+            Moment(self.dae, times, points, parameters, inputs),
+            events=self._log,
+            constraint_error=self._drift.worst,
+            steps=self._integrator.steps,
+            stopped_by=self._stopped_by,
+            failure=failure,
+        )
+
+    def _advance(self, limit: float) -> Flags:
+        """Step to `limit` or to the first crossing before it, and return the events that are due there."""
+        integrator, recorder, events = self._integrator, self._recorder, self._events
+        recorder.take_current(self.time, self.point)
+        close, time, found = limit - rounding(limit), self.time, None
+        while time < close and not found and not self.interrupted:
+            if self._unreviewed >= self._drift.interval and time > self.time:
+                self._review(time)
+            reached = integrator.step(limit)
+            if reached is None or reached <= time:
+                self._recover(time)
+                continue
+            self._unreviewed += 1
+            found = events and events.first_crossing(integrator.at, reached)
+            time = found[0] if found else reached
+            if recorder.next_time <= time:
+                recorder.take_before(min(time, close), integrator.at)
+        if time > self.time:
+            self.point = integrator.at(time)
+        self.time = time if found or self.interrupted else limit
+        if events is None:
+            return self._nothing_due()
+        return events.due(self.time) | (found[1] if found else False)
+
+    def _review(self, time: float) -> None:
+        """Between steps, every so often: remove drift, and see how the run is getting on."""
+        drifted = self._integrator.at(time)
+        self.time, self.point = time, self._drift.correct(time, drifted, self.parameters, self._inputs(time))
+        self._field.offset += self.point - drifted
+        steps, elapsed = self._unreviewed, time - self._reviewed_time
+        self._unreviewed, self._reviewed_time = 0, time
+        self._integrator.review(time, self.point, elapsed, steps)
+        self._refuse_stall(steps)
+        # Early steps are short, so only a tenth of what they foretell is believed.
+        ahead = (
+            0.1 * steps * (self.duration - time) / max(elapsed, 1e-300) if self._integrator.settled else 0.0
+        )
+        self._field.accelerator.expect(2 * steps, 2 * ahead)
+        self._field.refresh()
+        if self._events:
+            self._events.accelerate(steps, ahead)
+        if self._progress:
+            self._progress(time)
+
+    def _change(self, due: Flags, jumps: Array | None = None) -> None:
+        """Apply a jump in the inputs, and events with all that they set off; then restart the integrator."""
+        if jumps is not None:
+            self._settle(np.concatenate([np.zeros_like(self.parameters), input_impulses(jumps)]), [])
+        while self._events and self._stopped_by is None:
+            if due.any():
+                self._fire(self._events, due)
+            due = self._events.review(self.time, self.point, self.parameters, due)
+            if not due.any():
+                break
+        self._integrator.restart(self.time, self.point)
+
+    def _fire(self, events: Events, due: Flags) -> None:
+        states, inputs = len(self.dae.states), self._inputs()
+        self.point = self._drift.correct(self.time, self.point, self.parameters, inputs)
+        before = self._moment()
+        values = np.concatenate([self.point[:states], self.parameters])
+        impulses = np.zeros(len(self.parameters) + len(inputs))
+        acted, assigned = [], []
+        for index in np.flatnonzero(due):
+            action = events.actions[index]
+            arguments = *np.split(self.point[: self._size], [states]), self.parameters, inputs
+            enabled, new_values, pushes = Kernel(action.function)(self.time, *arguments)
+            if enabled[0]:
+                values[action.places] = new_values
+                impulses[action.pushed] += pushes
+                acted.append(int(index))
+                assigned += action.places
+        if not np.isfinite(values).all():
+            raise RunError(f"event {events.declared[acted[0]].name} sets a value that is not a finite number")
+        if assigned or impulses.any():
+            self.point = np.concatenate([values[:states], self.point[states:]])
+            self.parameters = values[states:]
+            self._load()
+            self._settle(impulses, [place for place in assigned if place < states])
+        after = self._moment()
+        fired = [events.declared[index] for index in acted]
+        self._log += [Occurrence(event.name, self.time, before, after) for event in fired if event.log]
+        events.record(self.time, due, acted)
+        for event in fired:
+            if event.failure is not None:
+                raise RunError(event.failure)
+            self._stopped_by = self._stopped_by or (event.name if event.stop else None)
+
+    def _settle(self, impulses: Array, assigned: list[int]) -> None:
+        instant = Instant(
+            self.time, self.parameters, self._inputs(), impulses, np.array(assigned, dtype=np.intp)
+        )
+        if self._size:
+            self.point = settle(self.dae, instant, self.point, self._nominals)
+
+    def _recover(self, time: float) -> None:
+        if time > self.time:
+            self.time, self.point = time, self._integrator.at(time)
+        if not self._integrator.recover(self.time, self.point):
+            raise RunError(self._explain("the integrator cannot take another step"))
+
+    def _refuse_stall(self, steps: int) -> None:
+        count, since, earlier = self._stall
+        self._stall = (count + steps, since, earlier)
+        if count + steps >= _STALL_STEPS:
+            gain = self.time - since
+            if gain < _STALL_SHARE * self.duration and gain < 3 * earlier + rounding(self.time):
+                raise RunError(self._explain(f"the steps have shrunk to {gain / _STALL_STEPS:.1g} s"))
+            self._stall = (0, self.time, gain)
+
+    def _explain(self, symptom: str) -> str:
+        for time, point in [
+            (self.time, self.point),
+            self._field.ahead(self.time, self.point, self._nominals, self.duration),
+        ]:
+            data = self.parameters, self._inputs(time)
+            if np.isfinite(point).all() and (
+                fault := fault_at(self.dae, time, point[: self._size], *data, 1e-7)
+            ):
+                return f"{symptom}: {fault}"
+        sizes = self._nominals + np.abs(self.point)
+        terms = [*self.dae.states, *self.dae.algebraics]
+        if (growth := np.nan_to_num(sizes / self._nominals, nan=np.inf)).max() > 1e9:
+            return f"{symptom}: {terms[growth.argmax()].name} grows without bound. Check signs and gains"
+        worst = np.nan_to_num(np.abs(self._integrator.local_errors()) / sizes, nan=np.inf).argmax()
+        return (
+            f"{symptom}, mainly because of {terms[worst].name}. Look for a force that switches back and "
+            "forth or grows without bound there, declare a nominal value for it, or loosen the tolerance"
+        )
+
+    def _load(self) -> None:
+        self._field.data[:] = pack(self.parameters, self.time, self._inputs())
+        self._recorder.note(self.parameters, self._anchor)
+
+    def _inputs(self, time: float | None = None) -> Array:
+        return self.schedule.values(self.time if time is None else time, self._anchor)
+
+    def _moment(self) -> Moment:
+        return Moment(
+            self.dae, np.array(self.time), self.point[: self._size], self.parameters, self._inputs()
+        )
+
+    def _nothing_due(self) -> Flags:
+        return np.zeros(len(self.dae.flat.events), dtype=bool)

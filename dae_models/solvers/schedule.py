@@ -1,0 +1,85 @@
+"""The laws of all inputs of one run."""
+
+from __future__ import annotations
+
+import numbers
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dae_models.compiler.dae import INPUT_ORDERS, Array, Dae
+from dae_models.errors import InputError, UnreelWarning
+from dae_models.language.symbols import TIME, Kind, abridged
+from dae_models.solvers.laws import Law
+
+
+@dataclass(frozen=True)
+class Schedule:
+    laws: Sequence[Law]  # in the order of `Dae.inputs`
+
+    @classmethod
+    def of(cls, dae: Dae, inputs: Mapping[Any, Any] | None, duration: float) -> Schedule:
+        """From laws by input name or symbol; a vector input takes a list of them."""
+        laws: dict[int, Law] = {}
+        for key, given in (inputs or {}).items():
+            places = dae.positions(key, Kind.INPUT)
+            parts = [given] if len(places) == 1 else given.elements() if isinstance(given, ca.SX) else given
+            if not hasattr(parts, "__len__") or len(parts) != len(places):
+                raise InputError(f"input {key} has {len(places)} entries: give a list with a law for each")
+            for place, part in zip(places, parts, strict=True):
+                laws[place] = as_law(part, duration, dae.inputs[place].name)
+        for place, quantity in enumerate(dae.inputs):
+            if place not in laws and quantity.value is None:
+                warnings.warn(
+                    f"input {quantity.name} has no law and is held at 0: give it one in inputs=...",
+                    UnreelWarning,
+                    stacklevel=4,
+                )
+            laws.setdefault(place, Law.constant(quantity.value or 0.0))
+        return cls([laws[place] for place in range(len(dae.inputs))])
+
+    def values(self, times: ArrayLike, anchors: ArrayLike | None = None) -> Array:
+        """`u` at each time, on the pieces that hold `anchors`."""
+        empty = np.zeros((*np.shape(times), 0))
+        return np.concatenate([empty, *(law.derivatives(times, anchors) for law in self.laws)], axis=-1)
+
+    def breaks(self, duration: float) -> Array:
+        """The times inside the run at which some law starts a new piece."""
+        times = np.unique(np.concatenate([[0.0], *(law.breaks for law in self.laws)]))
+        return times[(times > 0) & (times < duration * (1 - 1e-13))]
+
+    def jumps(self, breaks: Array, orders: Sequence[int]) -> Array:
+        """How much `u` jumps at each break, in the derivatives up to `orders`. Rounding counts as none."""
+        before, after = self.values(breaks, np.nextafter(breaks, -np.inf)), self.values(breaks)
+        typical = np.abs(np.vstack([before, after, self.values([0.0])])).max(axis=0)
+        matters = (np.arange(INPUT_ORDERS) <= np.reshape(orders, (-1, 1))).ravel()
+        return np.where(matters & (np.abs(after - before) > 1e-9 * typical), after - before, 0.0)
+
+
+def as_law(given: Any, duration: float, name: str) -> Law:
+    """A law from a number, a SciPy spline, a pair (times, values), or a function or expression of time."""
+    if isinstance(given, Law):
+        return given
+    if isinstance(given, numbers.Real):
+        return Law.constant(float(given))
+    if isinstance(given, ca.SX):
+        if not given.is_scalar() or any(not ca.is_equal(symbol, TIME) for symbol in ca.symvar(given)):
+            raise InputError(
+                f"input {name} is given {abridged(given)}, which is no scalar function of time alone: "
+                "for feedback, declare a variable and state an equation"
+            )
+        return Law.fitted(ca.Function("law", [TIME], [given]), duration)
+    if hasattr(given, "c") and callable(given):
+        return Law.from_spline(given)
+    if callable(given):
+        return Law.fitted(given, duration)
+    if isinstance(given, tuple | list) and len(given) == 2:
+        return Law.through(*given)
+    raise InputError(
+        f"input {name} is given {given!r}: give a number, a Law, a function of time or a pair (times, values)"
+    )

@@ -1,0 +1,142 @@
+"""`simulate`: the checks on its arguments, and how a run ends."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import signal
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dae_models.compiler.dae import Array
+from dae_models.compiler.pipeline import compile_model
+from dae_models.errors import InputError, RunError
+from dae_models.files.limits import MAX_OUTPUT_ROWS
+from dae_models.language.component import Model
+from dae_models.language.units import in_si
+from dae_models.solvers.integrator import Method
+from dae_models.solvers.result import Result
+from dae_models.solvers.run import Progress, Run
+from dae_models.solvers.schedule import Schedule
+
+DEFAULT_TOLERANCE = 1e-10
+TIGHTEST_TOLERANCE, LOOSEST_TOLERANCE = 1e-14, 1e-2
+_DEFAULT_ROWS = 1000
+
+
+class SimulationError(RunError):
+    """A run could not go on. `result` holds it up to that time."""
+
+    def __init__(self, message: str, result: Result) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `result` holds it up to that time."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
+
+
+def simulate(
+    model: Model,
+    duration: float,
+    *,
+    output_step: float | None = None,
+    times: ArrayLike | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    parameters: Mapping[Any, Any] | None = None,
+    inputs: Mapping[Any, Any] | None = None,
+    method: Method = "auto",
+    progress: Progress | None = None,
+) -> Result:
+    """Integrate a model from time zero, with its constraints held.
+
+    Rows come at every multiple of `output_step` (a thousandth of the duration by default), or at `times`,
+    and always at the end; the solution does not depend on them. `tolerance` bounds the error of one step,
+    relative to each state's size plus its nominal value. `parameters` and `inputs` go by name or by symbol,
+    and need no new compile. An input takes a number, a `Law`, a SciPy spline, a pair (times, values), or a
+    function of time. `method` is "cvodes", "idas", or "auto", which switches to whichever is faster.
+    `progress` is called now and then with the time reached.
+    """
+    duration = _positive("duration", duration)
+    if not isinstance(tolerance, numbers.Real) or not TIGHTEST_TOLERANCE <= tolerance <= LOOSEST_TOLERANCE:
+        raise InputError(
+            f"tolerance is {tolerance!r}: give a number from {TIGHTEST_TOLERANCE} to {LOOSEST_TOLERANCE}"
+        )
+    if method not in get_args(Method):
+        raise InputError(f"method is {method!r}: use one of {', '.join(get_args(Method))}")
+    rows = (
+        output_times(duration, output_step) if times is None else _given_times(times, duration, output_step)
+    )
+    dae = compile_model(model)
+    schedule = Schedule.of(dae, inputs, duration)
+    with np.errstate(all="ignore"):  # what is not finite is reported by name
+        run = Run(dae, schedule, dae.parameter_vector(parameters), rows, float(tolerance), method)
+        try:
+            with _deferred_interrupt(run):
+                run.complete(progress)
+        except RunError as error:
+            message = f"at t = {run.time:.9g} s, {error}"
+            raise SimulationError(message, run.result(message)) from None
+        if run.interrupted:
+            raise Interrupted(run.result(f"interrupted at t = {run.time:.9g} s"))
+        return run.result(None)
+
+
+def output_times(duration: float, output_step: float | None) -> Array:
+    """Every multiple of the step before the duration, and the duration itself."""
+    step = duration / _DEFAULT_ROWS if output_step is None else _positive("output_step", output_step)
+    if duration / step > MAX_OUTPUT_ROWS:
+        raise InputError(
+            f"output_step is {step:g} s, which gives {duration / step:.3g} rows in {duration:g} s: "
+            f"lengthen it to give {MAX_OUTPUT_ROWS} at most"
+        )
+    return np.append(step * np.arange(max(1, math.ceil(duration / step - 1e-9))), duration)
+
+
+def _given_times(times: ArrayLike, duration: float, output_step: float | None) -> Array:
+    if output_step is not None:
+        raise InputError("both output_step and times are given: keep one")
+    rows = np.asarray(times, dtype=float)
+    if (
+        rows.ndim != 1
+        or not (np.diff(rows) > 0).all()
+        or not ((rows >= 0) & (rows <= duration * (1 + 1e-12))).all()
+    ):
+        raise InputError(
+            f"times must be a list that rises, from 0 at the earliest to the duration, {duration:g} s"
+        )
+    return np.append(rows[rows < duration * (1 - 1e-12)], duration)
+
+
+def _positive(name: str, value: Any) -> float:
+    seconds = in_si(value, "s", name)
+    if (
+        isinstance(seconds, bool)
+        or not isinstance(seconds, numbers.Real)
+        or not 0 < float(seconds) < math.inf
+    ):
+        raise InputError(f"{name} is {value!r}: give a positive number of seconds")
+    return float(seconds)
+
+
+@contextmanager
+def _deferred_interrupt(run: Run) -> Iterator[None]:
+    """Let Ctrl-C take effect between steps: raised within a callback from C, it would be lost."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: setattr(run, "interrupted", True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,139 @@
+"""What every system offers: a model built from its scenario, its own law, and the figures of a run."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from dae_models.compiler.dae import Array
+from dae_models.files.record import Figure, Panel, Run, Shape
+from dae_models.language.component import Model
+from dae_models.solvers.laws import Law
+from dae_models.solvers.result import Moment, Result
+from dae_models.solvers.run import Progress
+from dae_models.solvers.simulation import Interrupted, SimulationError, output_times, simulate
+from dae_models.systems.scenario import Scenario
+
+S = TypeVar("S", bound=Scenario)
+Laws = Mapping[str, Law]  # by the name of a scalar input
+
+_AUDIT_ROWS = 4000
+_FRAMES = 600
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One run of a system, whether or not it reached its end."""
+
+    result: Result
+    rows: Moment  # at the scenario's output times
+    audit: Moment  # on a fine grid that does not depend on them; all figures are taken here
+    laws: Laws
+    law_end: float  # when the commanded motion is over
+    interrupted: bool = False
+
+    @property
+    def settling(self) -> Moment | None:
+        """The audit rows from the law's end on; None if the run did not get past it."""
+        after = self.audit.times >= self.law_end * (1 - 1e-12)
+        return self.audit.rows(after) if after.any() else None
+
+
+class System(ABC, Generic[S]):
+    """A subclass assembles `model` in `__init__`, and names its signals there."""
+
+    schema: ClassVar[type[Scenario]]
+    model: Model
+    signals: Sequence[str]  # the columns of the time series, after `t`
+
+    def __init__(self, scenario: S) -> None:
+        self.scenario = scenario
+
+    def laws(self) -> Laws:
+        """The scenario's own law for each input."""
+        return {}
+
+    def law_end(self, laws: Laws) -> float:
+        return max((float(law.breaks[-1]) for law in laws.values()), default=0.0)
+
+    def audit_times(self, duration: float, law_end: float) -> Array:
+        """Times close enough together to show the peaks of every signal."""
+        return np.linspace(0, duration, _AUDIT_ROWS + 1)
+
+    @abstractmethod
+    def metrics(self, outcome: Outcome) -> dict[str, Figure]: ...
+
+    def checks(self, outcome: Outcome) -> dict[str, Figure]:
+        """How far the run can be trusted. Extend this with what the system conserves."""
+        bound = max(1e-6, 1e3 * self.scenario.simulate.tolerance)
+        meaning = "Worst violation of a constraint, relative to its length"
+        return {"constraint_error": Figure(outcome.result.constraint_error, "", meaning, bound)}
+
+    @abstractmethod
+    def panels(self, law_end: float) -> Sequence[Panel]: ...
+
+    @abstractmethod
+    def shape(self, frames: Moment) -> Shape | None: ...
+
+    def columns(self, outcome: Outcome) -> tuple[dict[str, Array], dict[str, str]]:
+        """The time series and its units. Extend this with columns that need the whole run."""
+        names = ["t", *self.signals]
+        units = {name: outcome.rows.dae.unit_of(name) for name in names}
+        return dict(zip(names, outcome.rows.evaluate(names), strict=True)), units
+
+    def run(
+        self,
+        laws: Laws | None = None,
+        *,
+        duration: float | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        progress: Progress | None = None,
+    ) -> Outcome:
+        """Simulate the scenario as written, or with other laws. A failure is kept in `result.failure`."""
+        settings = self.scenario.simulate
+        laws, duration = self.laws() if laws is None else laws, duration or settings.duration
+        law_end = self.law_end(laws)
+        rows = output_times(duration, settings.output_step)
+        audit = np.append(self.audit_times(duration, law_end), min(law_end, duration))
+        interrupted = False
+        try:
+            result = simulate(
+                self.model,
+                duration,
+                times=np.union1d(rows, audit[audit <= duration]),
+                tolerance=settings.tolerance,
+                parameters=parameters,
+                inputs=laws,
+                method=settings.method,
+                progress=progress,
+            )
+        except (SimulationError, Interrupted) as stop:
+            result, interrupted = stop.result, isinstance(stop, Interrupted)
+        times = result.moments.times
+        picked = (result.moments.rows(np.isin(times, each) | (times == times[-1])) for each in (rows, audit))
+        return Outcome(result, next(picked), next(picked), laws, law_end, interrupted)
+
+    def summarise(self, outcome: Outcome) -> Run:
+        """The run as plain data, for the result files."""
+        result, audit = outcome.result, outcome.audit
+        frames = np.unique(np.searchsorted(audit.times, np.linspace(0, audit.times[-1], _FRAMES)))
+        return Run(
+            *self.columns(outcome),
+            metrics=self.metrics(outcome),
+            checks=self.checks(outcome),
+            events=[(event.name, event.time) for event in result.events],
+            shape=self.shape(audit.rows(frames)),
+            failure=result.failure,
+            method=", ".join(result.steps),
+        )
+
+
+def drift(values: Array, meaning: str, *, scale: float | None = None, bound: float = 1e-6) -> Figure:
+    """The largest change of a conserved scalar or vector, relative to `scale` or to its own largest size."""
+    values = np.reshape(values, (len(values), -1))
+    size = scale or float(np.linalg.norm(values, axis=1).max()) or 1.0
+    return Figure(float(np.linalg.norm(values - values[0], axis=1).max()) / size, "", meaning, bound)

@@ -1,0 +1,24 @@
+"""The systems by the name that a scenario gives, each imported only when it is needed."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from dae_models.files.documents import read_document, validate
+from dae_models.systems.base import System
+
+SYSTEMS = ("sail", "tether", "cable", "rods", "spacecraft", "assembly")
+
+
+def system_class(name: str) -> type[System[Any]]:
+    """The class `Sail` of `dae_models.systems.sail.system`, and so on."""
+    return getattr(import_module(f"dae_models.systems.{name}.system"), name.capitalize())
+
+
+def load_system(path: str | PathLike[str], overrides: Iterable[str] = ()) -> System[Any]:
+    """Read a scenario, apply overrides of the form `key.path=value`, and build its system."""
+    document = read_document(Path(path), list(overrides))
+    kind = system_class(document.choice("system", SYSTEMS))
+    return kind(validate(document, kind.schema))

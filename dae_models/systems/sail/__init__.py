@@ -1,0 +1,1 @@
+"""A spinning solar sail whose blades are unreeled from its hub."""

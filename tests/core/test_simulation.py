@@ -1,0 +1,175 @@
+import casadi as ca
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.linalg import expm
+from scipy.special import ellipj, ellipk
+
+from dae_models import InputError, Law, Model, SimulationError, UnreelWarning, simulate
+
+
+def pendulum_x(times, length=1.0):
+    sn, *_ = ellipj(ellipk(0.5) - np.sqrt(9.81 / length) * times, 0.5)
+    return length * np.sin(2 * np.arcsin(np.sqrt(0.5) * sn))
+
+
+@pytest.mark.parametrize("method", ["cvodes", "idas"])
+def test_pendulum_matches_the_elliptic_solution(pendulum, method):
+    result = simulate(pendulum[0], duration=10.0, method=method)
+    assert result["t"][-1] == 10.0
+    assert result["x"] == pytest.approx(pendulum_x(result["t"]), abs=1e-6)
+    assert result["pull"] == pytest.approx(-3 * 9.81 * result["y"], abs=1e-5)
+
+
+def test_pendulum_holds_its_length_for_a_thousand_seconds(pendulum):
+    result = simulate(pendulum[0], duration=1000.0)
+    assert np.abs(np.hypot(result["x"], result["y"]) - 1).max() < 1e-12
+    assert 0 < result.constraint_error < 1e-8
+
+
+def test_error_falls_with_the_tolerance(pendulum):
+    runs = [simulate(pendulum[0], 5.0, tolerance=tolerance) for tolerance in (1e-5, 1e-8, 1e-11)]
+    coarse, middle, fine = (np.abs(run["x"] - pendulum_x(run["t"])).max() for run in runs)
+    assert fine < middle / 20 < coarse / 400
+
+
+def test_parameters_change_without_a_new_compile(pendulum):
+    model = pendulum[0]
+    simulate(model, 1.0)
+    compiled = model.compiled[1]
+    result = simulate(model, 3.0, parameters={"length": "250 cm"})
+    assert model.compiled[1] is compiled
+    assert result["x"] == pytest.approx(pendulum_x(result["t"], 2.5), abs=1e-6)
+
+
+def test_the_solution_does_not_depend_on_the_output_step(pendulum):
+    coarse, fine = (simulate(pendulum[0], 6.0, output_step=step) for step in (1.5, 0.003))
+    assert np.array_equal(coarse["t"], [0, 1.5, 3, 4.5, 6])
+    assert coarse["x"] == pytest.approx(fine["x"][::500], abs=1e-14)
+
+
+def test_robertsons_stiff_reaction_switches_to_idas():
+    m = Model("reaction")
+    a, b, c = m.variable("a"), m.variable("b"), m.variable("c")
+    m.equation(m.der(a), -0.04 * a + 1e4 * b * c)
+    m.equation(m.der(b), 0.04 * a - 1e4 * b * c - 3e7 * b**2)
+    m.equation(a + b + c, 1)
+    m.initial(a, 1)
+    m.initial(b, 0)
+    result = simulate(m, 4e5, times=[40.0])
+    assert result["a"] == pytest.approx([0.7158270687, 4.938274e-3], rel=1e-5)
+    assert sum(result.steps.values()) < 5000
+
+
+def test_a_nonlinear_algebraic_loop_stays_a_dae():
+    m = Model("loop")
+    x, z = m.variable("x"), m.variable("z")
+    m.equation(z**3 + z, x)
+    m.equation(m.der(x), -(3 * z**2 + 1) * z)
+    m.initial(x, 10.0)
+    result = simulate(m, 3.0)
+    assert result["z"] == pytest.approx(2 * np.exp(-result["t"]), abs=1e-7)
+    assert list(result.steps) == ["IDAS BDF"]
+
+
+def test_a_model_without_states_is_evaluated_along_time():
+    m = Model("wave")
+    height, slope = m.variable("height"), m.variable("slope")
+    m.equation(2 * height, ca.sin(m.time))
+    m.equation(slope, 2 * height + 1)
+    result = simulate(m, 2.0)
+    assert result["slope"] == pytest.approx(np.sin(result["t"]) + 1)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [np.cos, ca.cos(Model.time), (np.linspace(0, 4, 400), np.cos(np.linspace(0, 4, 400)))],
+    ids=["function", "expression", "table"],
+)
+def test_inputs_take_any_form_of_law(law):
+    m = Model("integral")
+    m.equation(m.der(m.variable("x")), m.input("u"))
+    result = simulate(m, 4.0, inputs={"u": law})
+    assert result["x"] == pytest.approx(np.sin(result["t"]), abs=1e-7)
+
+
+def test_hermite_laws_reproduce_a_quintic():
+    quintic, times = np.polynomial.Polynomial([1, -2, 0.5, 3, -1, 0.2]), np.array([0, 0.7, 2])
+    law = Law.through(times, *(quintic.deriv(order)(times) for order in range(3)))
+    between = np.linspace(0, 1.99, 30)
+    assert law(between, 2) == pytest.approx(quintic.deriv(2)(between))
+    assert law(5.0) == pytest.approx(quintic(2))
+
+
+def test_an_input_without_a_law_is_not_passed_over_in_silence():
+    m = Model("integral")
+    m.equation(m.der(m.variable("x")), m.input("u"))
+    with pytest.warns(UnreelWarning, match="input u has no law"):
+        simulate(m, 1.0)
+
+
+def test_a_blow_up_names_the_variable_and_keeps_the_rows_so_far():
+    m = Model("runaway")
+    speed = m.variable("speed", guess=1.0)
+    m.equation(m.der(speed), speed**2)
+    with pytest.raises(SimulationError, match=r"at t = (0\.9999|1).*speed") as failure:
+        simulate(m, 2.0, output_step=0.25)
+    assert failure.value.result["speed"][:4] == pytest.approx([1, 4 / 3, 2, 4])
+
+
+def test_leaving_a_functions_domain_names_the_equation():
+    m = Model("tank")
+    level, flow = m.variable("level", guess=1.0), m.variable("flow")
+    m.equation(m.der(level), -1)
+    m.equation(m.der(flow), ca.sqrt(level), name="outflow")
+    with pytest.raises(SimulationError, match="outflow of tank"):
+        simulate(m, 2.0)
+
+
+def test_dry_friction_without_events_ends_with_a_message():
+    m = Model("block")
+    speed = m.variable("speed", guess=1.0)
+    m.equation(m.der(speed), 0.1 - ca.sign(speed))
+    with pytest.raises(SimulationError, match=r"t = 1\.11.*speed"):
+        simulate(m, 5.0)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"duration": -1}, "duration is -1"),
+        ({"duration": 1, "tolerance": 0}, "tolerance is 0"),
+        ({"duration": 1, "output_step": 1e-12}, "output_step"),
+        ({"duration": 1, "parameters": {"lenght": 2}}, "did you mean length"),
+        ({"duration": 1, "parameters": {"x": 2}}, "x is no parameter"),
+        ({"duration": 1, "parameters": {"length": "2 kg"}}, "kg"),
+        ({"duration": 1, "times": [0.5, 0.2]}, "rises"),
+    ],
+)
+def test_bad_arguments_are_named(pendulum, arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        simulate(pendulum[0], **arguments)
+
+
+def test_a_result_plots_itself_and_converts_to_pandas(pendulum):
+    result = simulate(pendulum[0], 1.0, output_step=0.1)
+    table = result.to_pandas()
+    assert list(table.columns) == ["t", "x", "y", "pull"]
+    assert np.array_equal(table["x"], result["x"])
+    assert np.array_equal(result.plot("x").axes[0].lines[0].get_ydata(), result["x"])
+
+
+@settings(derandomize=True, deadline=None, max_examples=20)
+@given(st.integers(0, 10**6), st.integers(1, 6))
+def test_random_linear_systems_with_dense_mass_matrices_match_the_exponential(seed, size):
+    random = np.random.default_rng(seed)
+    mass, stiffness = random.normal(size=(2, size, size))
+    mass += 4 * np.eye(size)[random.permutation(size)]
+    start = random.normal(size=size)
+    m = Model("linear")
+    x = m.variable("x", size)
+    m.equation(ca.DM(mass) @ m.der(x), ca.DM(stiffness) @ x)
+    m.initial(x, start)
+    expected = expm(np.linalg.solve(mass, stiffness)) @ start
+    assert np.ravel(simulate(m, 1.0)["x"][-1]) == pytest.approx(expected, rel=1e-6, abs=1e-7)
