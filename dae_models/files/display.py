@@ -109,6 +109,8 @@ def verdict(record: Record) -> Verdict:
     checks = record.run.checks if record.run else {}
     if doubts := [name for name, check in checks.items() if check.exceeded]:
         return Verdict("doubtful", f"Finished, but in doubt: {', '.join(doubts)}", details)
+    if any(check.bound is not None and check.value is not None for check in checks.values()):
+        details.append("No check of the run's accuracy is beyond its bound.")
     if record.law is None and record.baseline is None:
         end = _end_time(record.run)
         return Verdict("good", f"Simulated to {end}" if end else "Finished", details)
@@ -187,7 +189,11 @@ def _metrics_table(runs: Mapping[str, Run]) -> Table:
     ]
     if compared:
         return Table(" against ".join(runs).capitalize(), ["Figure", *runs, "Change"], rows)
-    return Table("Figures", ["Figure", *runs], rows)
+    return Table("Figures", ["Figure", *_value_headings(runs)], rows)
+
+
+def _value_headings(runs: Mapping[str, Run]) -> list[str]:
+    return ["Value" if label == "Run" else label for label in runs]
 
 
 def _limits_table(limits: Sequence[LimitCheck]) -> Table:
@@ -220,7 +226,7 @@ def _checks_table(runs: Mapping[str, Run]) -> Table:
         judgement, tone = _judge(figures[-1])
         cells = [_cell(figure, 2) for figure in figures] + [judgement] * bounded
         rows.append(Row(name, cells, _meaning(figures), tone))
-    return Table("How far to trust the run", ["Check", *runs, *["Verdict"] * bounded], rows)
+    return Table("How far to trust the run", ["Check", *_value_headings(runs), *["Verdict"] * bounded], rows)
 
 
 def _judge(check: Figure | None) -> tuple[str, Tone]:

@@ -76,6 +76,7 @@ class Run:
     shape: Shape | None = None
     failure: str | None = None
     method: str = ""  # the integrators used, such as "CVODES Adams"
+    law_end: float | None = None  # when the commanded motion is over, marked on the plots
 
 
 @dataclass(frozen=True)

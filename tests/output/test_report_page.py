@@ -179,3 +179,13 @@ def test_a_users_names_stay_text_in_the_browser(browse, hostile, hostile_name):
     assert f"Frame: {shown}." in seen["text"]
     assert all(seen["images"])
     assert seen["clock"] == "t = 55.0 s"
+
+
+@pytest.mark.parametrize(
+    ("law_end", "marks"), [(100.0, ["end of law", "payout.stop"]), (140.0, ["payout.stop"])]
+)
+def test_the_end_of_the_law_is_marked_once(simulation, monkeypatch, law_end, marks):
+    drawn = []
+    monkeypatch.setattr(figures, "to_png", drawn.append)
+    figures.draw_sections(replace(simulation, run=replace(simulation.run, law_end=law_end)))
+    assert [text.get_text() for text in drawn[0].axes[0].texts] == marks

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -89,7 +90,14 @@ def _chart(panel: Panel, run: Run, limits: Sequence[LimitCheck]) -> Chart | None
         if bound is not None
     }
     title = panel.title if drawn == names else f"{panel.title} ({len(drawn)} of {len(names)})"
-    return Chart(title, run.units.get(names[0], ""), curves, run.events, sorted(bounds))
+    return Chart(title, run.units.get(names[0], ""), curves, _marks(run), sorted(bounds))
+
+
+def _marks(run: Run) -> Sequence[tuple[str, float]]:
+    """The events, and the end of the law unless an event already marks it."""
+    if not run.law_end or any(math.isclose(time, run.law_end, rel_tol=1e-6) for _, time in run.events):
+        return run.events
+    return [*run.events, ("end of law", run.law_end)]
 
 
 def _rows(groups: Iterable[list[Chart]]) -> list[list[Chart]]:

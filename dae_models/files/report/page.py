@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +43,7 @@ def render_page(template: str = "page.html", **content: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters["typeset"] = typeset
+    environment.filters["top_level_blocks"] = re.compile(r"\n(?=[^\s-])").split
     defaults = {"warnings": (), "tables": (), "sections": {}, "details": (), "scenario": ""}
     return environment.get_template(template).render(defaults | content, versions=package_versions())
 
