@@ -1,0 +1,138 @@
+"""The rod chain's laws, figures and pictures."""
+
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from dae_models.compiler.dae import Array
+from dae_models.errors import InputError
+from dae_models.files.record import Figure, Panel, Shape
+from dae_models.files.tables import read_table
+from dae_models.solvers.laws import Law
+from dae_models.solvers.result import Moment
+from dae_models.systems.base import Laws, Outcome, System, drift
+from dae_models.systems.rods.model import RodChain
+from dae_models.systems.rods.schema import RodsScenario, Table
+
+HUB_CONTROL_UNITS = {"hub.torque": "N*m", "hub.force.x": "N", "hub.force.y": "N"}
+
+_HUB_SIGNALS = ("angle", "spin_rate", "vx", "vy", "ux", "uy")
+_ROD_SIGNALS = ("angle", "alpha", "beta", "hinge.angle", "hinge.rate", "torque")
+_TOTALS = ("energy", "vibration_energy", "momentum.x", "momentum.y", "angular_momentum")
+_DRAWN_FRACTIONS = np.linspace(0, 1, 7)[1:].tolist()
+
+
+class Rods(System[RodsScenario]):
+    schema = RodsScenario
+    model: RodChain
+
+    def __init__(self, scenario: RodsScenario) -> None:
+        super().__init__(scenario)
+        self.model = RodChain(scenario)
+        self.signals = (
+            *(f"hub.{name}" for name in _HUB_SIGNALS),
+            *(f"{rod.name}.{name}" for rod in self.model.rods for name in _ROD_SIGNALS),
+            *HUB_CONTROL_UNITS,
+            *_TOTALS,
+        )
+
+    @property
+    def control_units(self) -> dict[str, str]:
+        """Every input, which is also a column that a law table may have."""
+        return dict.fromkeys(self._of_rods("torque"), "N*m") | HUB_CONTROL_UNITS
+
+    def laws(self) -> Laws:
+        opening = self.scenario.opening
+        if not isinstance(opening, Table):
+            return {}
+        table = read_table(opening.file, {"t": "s"}, optional=self.control_units)
+        times = table.pop("t")
+        if not table:
+            raise InputError(
+                f"{opening.file} has no control: give a column of {', '.join(self.control_units)}"
+            )
+        if len(times) < 2 or times[0] != 0:
+            raise InputError(
+                f"{opening.file}: t starts at {times[0]:g} s in {len(times)} row(s): give two or more, from 0"
+            )
+        return {name: Law.through(times, values) for name, values in table.items()}
+
+    def metrics(self, outcome: Outcome) -> dict[str, Figure]:
+        audit, latches = outcome.audit, outcome.result.events
+        speeds = [abs(float(each.before[each.name.replace("latch", "hinge.rate")])) for each in latches]
+        opened = latches[-1].time if latches and not self.unlatched(outcome) else None
+        slopes = audit.evaluate([*self._of_rods("alpha"), *self._of_rods("beta")])
+        residual = max(float(audit.rows(-1)["vibration_energy"]), 0.0)
+        return {
+            "residual_energy": Figure(residual, "J", "Energy beyond that of a rigid motion, at the end"),
+            "latched": Figure(len(latches), "", "Latches that have caught"),
+            "deployment_time": Figure(opened, "s", "Time at which the last latch catches"),
+            "latch_speed": Figure(max(speeds, default=None), "rad/s", "Fastest entry into a latch"),
+            "fold_back": Figure(self._fold_back(audit), "rad", "Furthest turn back past a stowed angle"),
+            "peak_slope": Figure(float(np.abs(slopes).max()), "rad", "Largest bending slope of a rod's end"),
+            "peak_hinge_torque": Figure(float(np.abs(audit["hinge_torque"]).max()), "N*m", "Of any motor"),
+            "final_spin_rate": Figure(
+                float(audit["hub.spin_rate"][-1]), "rad/s", "Spin of the hub at the end"
+            ),
+        }
+
+    def unlatched(self, outcome: Outcome) -> list[str]:
+        """The latches that never caught."""
+        caught = {event.name for event in outcome.result.events}
+        latches = (rod.hinge.latch for rod in self.model.rods)
+        return [latch.path for latch in latches if latch and latch.path not in caught]
+
+    def checks(self, outcome: Outcome) -> dict[str, Figure]:
+        audit = outcome.audit
+        pushes = np.column_stack(audit.evaluate(["loads.force", "loads.torque", "hub_force", "hub_torque"]))
+        free_from = np.flatnonzero(pushes.any(axis=1)).max(initial=-1) + 1
+        checks = super().checks(outcome)
+        if free_from >= len(pushes) - 1:
+            return checks
+        free, bound = audit.rows(slice(free_from, None)), max(1e-6, 1e4 * self.scenario.simulate.tolerance)
+        for name, inertia in (("momentum", "mass"), ("angular_momentum", "inertia")):
+            values, size, kinetic = free.evaluate([name, inertia, self.model.totals.kinetic])
+            # A momentum of zero is measured against a part of what the kinetic energy could carry.
+            scale = float(max(np.abs(values).max(), 0.1 * np.sqrt(2 * size * kinetic).max()))
+            meaning = f"Relative change of the {name.replace('_', ' ')} once nothing pushes the hub"
+            checks[f"{name}_drift"] = drift(values, meaning, scale=scale, bound=bound)
+        return checks
+
+    def panels(self, law_end: float) -> Sequence[Panel]:
+        panels = [
+            Panel("Hinge angles", self._of_rods("hinge.angle")),
+            Panel("Spin of the hub", ["hub.spin_rate"]),
+            Panel("Bending at the inner ends", self._of_rods("alpha")),
+            Panel("Energy beyond that of a rigid motion", ["vibration_energy"]),
+        ]
+        if not law_end:
+            return panels
+        controls = self.scenario.optimize.controls if self.scenario.optimize else ("hinge_torque",)
+        laws = {
+            "hinge_torque": Panel("Hinge torques", self._of_rods("torque")),
+            "hub_torque": Panel("Torque on the hub", ["hub.torque"]),
+            "hub_force": Panel("Force on the hub", ["hub.force.x", "hub.force.y"]),
+        }
+        ringing = Panel("Bending of the first rod after the opening", ["rod1.alpha"], after=law_end)
+        return [*(panel for name, panel in laws.items() if name in controls), *panels, ringing]
+
+    def shape(self, frames: Moment) -> Shape:
+        hub = self.model.hub
+        places = [rod.point(fraction) for rod in self.model.rods for fraction in _DRAWN_FRACTIONS]
+        points = ca.horzcat(*(each.position - hub.position for each in (self.model.mount.tip, *places)))
+        chain = frames[points.T @ hub.turn]
+        x, y = np.abs(self.scenario.hub.attachment)
+        half = max(x, y, np.sqrt(self.scenario.hub.inertia / self.scenario.hub.mass))
+        box = half * np.array([[1, 1, 0], [-1, 1, 0], [-1, -1, 0], [1, -1, 0], [1, 1, 0]])
+        return Shape(frames.times, [chain, np.tile(box, (len(chain), 1, 1))], "hub axes", "y")
+
+    def _fold_back(self, audit: Moment) -> float | None:
+        latching = [rod.hinge.angle for rod in self.model.rods if rod.hinge.latch]
+        if not latching:
+            return None
+        angles = np.column_stack(audit.evaluate(latching))
+        return float(((angles - angles[0]) * np.sign(angles[0])).max()) + 0.0
+
+    def _of_rods(self, signal: str) -> list[str]:
+        return [f"{rod.name}.{signal}" for rod in self.model.rods]
