@@ -126,9 +126,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(("#", "```")) and not (
-        len(cells) > 1 and _SPREADSHEET_ERROR.fullmatch(cells[0])
-    )
+    return cells[0].startswith("#") and not (len(cells) > 1 and _SPREADSHEET_ERROR.fullmatch(cells[0]))
 
 
 def _heading(cell: str) -> tuple[str, str]:

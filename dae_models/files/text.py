@@ -6,6 +6,7 @@ import codecs
 import difflib
 import re
 import stat
+import unicodedata
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -25,6 +26,7 @@ _ODD_SPACES = re.compile("[\x0b\x0c\x85\u00a0\u2000-\u200a\u2028\u2029\u202f\u20
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _CONTROLS = re.compile("[\x01-\x08\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 _FOREIGN_LETTER = re.compile("[^#]*[À-ÖØ-ž\ufffd]")
+_CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # comes along when text is copied from Markdown
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2212\ufe63\uff0d", "-"))
 _SUPERSCRIPTS = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
 _SUPERSCRIPT_RUN = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
@@ -72,7 +74,8 @@ def read_text(path: Path | str, limit: int = MAX_TABLE_BYTES, *, has_names: bool
     if doubtful:
         message = f"{shown(doubtful[0].strip())} is not UTF-8, and is read as Windows-1252. Save it as UTF-8."
         warnings.warn(f"{path}: {message}", UnreelWarning, stacklevel=2)
-    return tidy(re.sub(r"\r\r?\n|\r", "\n", text))
+    text = tidy(re.sub(r"\r\r?\n|\r", "\n", text))
+    return _CODE_FENCE.sub("", text) if text.lstrip().startswith("```") else text
 
 
 def _decode(content: bytes) -> tuple[str, list[str]]:
@@ -172,7 +175,7 @@ def _decimal_mark(digits: str) -> str:
 
 def fold(name: object) -> str:
     """A key or choice without its letter case, and with `_` between its words."""
-    return "_".join(str(name).casefold().replace("-", " ").split())
+    return "_".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("-", " ").split())
 
 
 def find_name(name: object, options: Iterable[str]) -> str | None:

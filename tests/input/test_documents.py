@@ -23,6 +23,8 @@ CLEAN = "# Zürich, 20 °C\nspin_rate: 90 °/s\nposition: [5 µm, 0, 0]\n"
         CLEAN.replace("\n", "\r") + "\x1a",
         CLEAN.replace(" ", "\u00a0"),
         CLEAN.replace("spin_rate", "Spin-Rate").replace("90 °/s", "“90 °/s”"),
+        f"```yaml\n{CLEAN}```\n",
+        CLEAN.replace("spin", "ｓｐｉｎ"),
         f"---\n{CLEAN}...\n---\n",
         '{\n\t"$schema": "x",\n\t"spin_rate":"90 \\u00b0\\/s", "position": [5e-6, 0, 0]}',
     ],
