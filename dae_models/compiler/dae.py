@@ -133,8 +133,11 @@ class Dae:
 
     @property
     def degrees_of_freedom(self) -> int:
-        """How many starting values are free: twice the mechanical degrees of freedom."""
-        return len(self.states) - len(self.reduced.invariants)
+        """The number of independent speeds; for a model of first order, of independent states."""
+        held = sum(each.level == -1 for each in self.reduced.invariants)
+        speeds = [term for term, level in zip(self.states, self.reduced.levels, strict=True) if level == -1]
+        mechanical = {each.unknown for each in self.reduced.equations}.intersection(speeds)
+        return len(mechanical or speeds) - held
 
     def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
         """Keep what a solver derives from this model, so that later runs reuse it."""

@@ -10,7 +10,10 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from dae_models.compiler.dae import Array
+from dae_models.compiler.pipeline import compile_model
+from dae_models.errors import InputError
 from dae_models.files.record import Figure, Panel, Run, Shape
+from dae_models.files.text import pick
 from dae_models.language.component import Model
 from dae_models.solvers.laws import Law
 from dae_models.solvers.result import Moment, Result
@@ -59,6 +62,17 @@ class System(ABC, Generic[S]):
 
     def law_end(self, laws: Laws) -> float:
         return max((float(law.breaks[-1]) for law in laws.values()), default=0.0)
+
+    def limits(self) -> dict[str, tuple[float | None, float | None]]:
+        """The bounds under `optimize.limits` in SI, by the name of a scalar or vector signal of the model."""
+        dae, bounds = compile_model(self.model), {}
+        for written, limit in (self.scenario.optimize.limits if self.scenario.optimize else {}).items():
+            try:
+                name = pick(written, dae.flat.signals, "signal")
+                bounds[name] = limit.in_unit(dae.unit_of(name) or None)
+            except InputError as error:
+                raise InputError(f"optimize.limits.{written}: {error}") from None
+        return bounds
 
     def audit_times(self, duration: float, law_end: float) -> Array:
         """Times close enough together to show the peaks of every signal."""

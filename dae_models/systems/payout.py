@@ -56,7 +56,7 @@ class Ramped(_Paced):
         braking = self.duration - ramp if self.duration else self._time_for(end - start)
         if braking < ramp:
             raise InputError(
-                f"payout.ramp_time is {ramp:g} s, but the two ramps then overlap: shorten it, or pay out more slowly"
+                f"payout.ramp_time is {ramp:g} s, so the ramps overlap: shorten it, or pay out more slowly"
             )
         speed = (end - start) / braking
         return Law.piecewise(

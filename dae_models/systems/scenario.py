@@ -27,7 +27,7 @@ class Simulate(Section):
         if self.output_step and (rows := self.duration / self.output_step) > MAX_OUTPUT_ROWS:
             raise BadKey(
                 "output_step",
-                f"{self.output_step:g} s gives {rows:.3g} rows. Lengthen it to give {MAX_OUTPUT_ROWS} at most.",
+                f"{self.output_step:g} s gives {rows:.3g} rows. Lengthen it: the most is {MAX_OUTPUT_ROWS}.",
             )
         return self
 

@@ -1,0 +1,102 @@
+"""What `check` and `modes` find out about a system without running it."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dae_models.compiler.pipeline import compile_model
+from dae_models.files.display import Row, Table, quantity
+from dae_models.files.folder import publishing
+from dae_models.files.record import RESULT_FORMAT
+from dae_models.files.summary import to_json
+from dae_models.files.terminal import print_tables
+from dae_models.solvers.modes import natural_modes
+from dae_models.solvers.schedule import Schedule
+from dae_models.solvers.start import consistent_start
+from dae_models.systems.base import System
+
+_MOST_MODES_SHOWN = 60
+
+
+@dataclass(frozen=True)
+class Findings:
+    tables: Sequence[Table]
+    data: dict[str, Any]
+
+
+def deliver(command: str, findings: Findings, out: Path | None, quiet: bool) -> None:
+    """Print the tables. With `out`, write the data into a folder of its own, so that results there stay."""
+    if out is not None:
+        with publishing(out / command) as stage:
+            text = to_json({"format": RESULT_FORMAT, **findings.data})
+            (stage / f"{command}.json").write_text(text, encoding="utf-8")
+    if not quiet:
+        print_tables(table for table in findings.tables if table.rows)
+
+
+def structure(system: System[Any]) -> Findings:
+    dae = compile_model(system.model)
+    system.limits()
+    inputs = Schedule.of(dae, system.laws(), system.scenario.simulate.duration).values(0.0)
+    consistent_start(dae, dae.parameter_vector(), inputs)
+    reduced = dae.reduced
+    counts = {
+        "equations": len(reduced.equations),
+        "aliases_removed": dae.flat.aliases_removed,
+        "index": reduced.index,
+        "states": len(dae.states),
+        "free_starting_values": len(dae.states) - len(reduced.invariants),
+        "degrees_of_freedom": dae.degrees_of_freedom,
+        "algebraic_unknowns": len(dae.algebraics),
+        "events": len(dae.flat.events),
+    }
+    constraints = [each.source.label for each in reduced.invariants if each.order == 0]
+    alike = Counter(re.sub(r"\[\d+\]", "", label) for label in constraints)
+    overview = [Row(name.replace("_", " "), [str(count)]) for name, count in counts.items()]
+    tables = [
+        Table("The scenario is valid, and its start is consistent", ["Model", "Count"], overview),
+        Table(
+            "Constraints held", ["Constraint", "Count"], [Row(name, [str(n)]) for name, n in alike.items()]
+        ),
+    ]
+    return Findings(tables, {**counts, "constraints": constraints})
+
+
+def spectrum(system: System[Any]) -> Findings:
+    found = natural_modes(system.model, inputs=system.laws())
+    rows = [
+        Row(
+            str(number),
+            [
+                quantity(mode.frequency, digits=8) if mode.eigenvalue.imag else "-",
+                quantity(mode.damping_ratio),
+                quantity(mode.decay_rate),
+                ", ".join(list(mode.shares)[:3]),
+            ],
+        )
+        for number, mode in enumerate(found.modes[:_MOST_MODES_SHOWN], 1)
+    ]
+    notes = [f"{found.rigid} root(s) at zero: free motions and conserved quantities."]
+    if len(found.modes) > len(rows):
+        notes.append(f"{len(found.modes) - len(rows)} higher modes are left out; --out writes them all.")
+    if found.drift > 1e-9:
+        notes.append(
+            "The start is not at rest, so these are the modes of the equations frozen at that instant."
+        )
+    headings = ["Mode", "Frequency, Hz", "Damping ratio", "Decay, 1/s", "Mainly"]
+    modes = [
+        {
+            "frequency": mode.frequency,
+            "damping_ratio": mode.damping_ratio,
+            "eigenvalue": [mode.eigenvalue.real, mode.eigenvalue.imag],
+            "shares": mode.shares,
+        }
+        for mode in found.modes
+    ]
+    table = Table("Modes about the start", headings, rows or [Row("none", ["-"] * 4)], " ".join(notes))
+    return Findings([table], {"modes": modes, "zero_roots": found.rigid})
