@@ -22,9 +22,8 @@ def simulate(
         job = Job.start("simulate", scenario, open_system(scenario, overrides, models), out, quiet, warnings)
         with job.progress("Simulating", job.system.scenario.simulate.duration) as progress:
             outcome = job.system.run(progress=progress)
-        job.finish(
-            job.record(job.system.summarise(outcome), outcome.law_end), interrupted=outcome.interrupted
-        )
+        run, files = job.system.summarise(outcome), job.system.extra_files(outcome)
+        job.finish(job.record(run, outcome.law_end, extra_files=files), interrupted=outcome.interrupted)
 
 
 def check(

@@ -56,9 +56,12 @@ class _Elimination:
             for column in entries:
                 self.columns.setdefault(column, set()).add(row)
         self.diagonal = {row: diagonal[row] for row in rows if diagonal.get(row) in self.columns}
+        mechanical = set(self.diagonal.values())
         # A constraint has no diagonal entry of its own, and waits for the accelerations in it.
         self.awaited = {
-            row: set(rows[row]) for row, column in self.diagonal.items() if column not in rows[row]
+            row: mechanical.intersection(rows[row])
+            for row, column in self.diagonal.items()
+            if column not in rows[row]
         }
         self.mirror = self._mirror()
         self.done: list[tuple[int, ca.SX, dict[int, Entry], ca.SX]] = []

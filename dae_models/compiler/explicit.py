@@ -10,9 +10,10 @@ import numpy as np
 
 from dae_models.compiler.elimination import Entry, Rows, solve_linear
 from dae_models.compiler.flatten import FlatModel
+from dae_models.compiler.generic import generic_values
 from dae_models.compiler.reduction import Reduced
 from dae_models.errors import ModelError
-from dae_models.language.symbols import Kind, Term, column, listed, symbols, terms_in
+from dae_models.language.symbols import Kind, column, listed, symbols, terms_in
 
 
 @dataclass(frozen=True)
@@ -125,21 +126,9 @@ def _survey(flat: FlatModel, entries: ca.SX) -> tuple[list[float], list[bool]]:
     terms = terms_in(entries)
     switched = set(terms_in(column(event.targets for event in flat.events)))
     moving = [term for term in terms if term.quantity.kind is not Kind.PARAMETER or term in switched]
-    scatter = np.random.default_rng(0).uniform(0.05, 0.25, len(terms))
-    point = [
-        _generic_value(term, term in switched, shift) for term, shift in zip(terms, scatter, strict=True)
-    ]
-    samples = np.array(ca.Function("entries", [symbols(terms)], [entries])(point).elements())
+    samples = generic_values(entries, switched)
     varying = ca.which_depends(entries, symbols(moving), 1, True) if moving else [False] * entries.numel()
     return np.where(np.isfinite(samples), samples, 1.0).tolist(), [not flag for flag in varying]
-
-
-def _generic_value(term: Term, switched: bool, shift: float) -> float:
-    quantity = term.quantity
-    if quantity.kind is Kind.PARAMETER and quantity.value is not None:
-        return quantity.value * (1 - shift) + shift * (term.magnitude or 1.0) if switched else quantity.value
-    guess = term.guess if isinstance(term.guess, float) else 0.0
-    return guess + shift * (term.magnitude or abs(guess) or 1.0)
 
 
 def _singular(reduced: Reduced, jacobian: ca.SX) -> ModelError:

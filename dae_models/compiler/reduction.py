@@ -6,6 +6,7 @@ from functools import cached_property
 
 import casadi as ca
 
+from dae_models.compiler.cancellation import hidden_equation
 from dae_models.compiler.flatten import FlatModel
 from dae_models.compiler.jacobians import sparse_jacobian
 from dae_models.compiler.matching import offsets
@@ -56,9 +57,19 @@ class Reduced:
 
 
 def reduce_index(flat: FlatModel) -> Reduced:
+    equations = list(flat.equations)
+    while True:  # each pass lowers the sum of the derivative orders, so it ends
+        reduced = _reduce(flat, equations)
+        combination = hidden_equation(equations, reduced.differentiations, reduced.unknowns, reduced.jacobian)
+        if combination is None:
+            return reduced
+        equations = [*equations[: combination[0]], combination[1], *equations[combination[0] + 1 :]]
+
+
+def _reduce(flat: FlatModel, equations: Sequence[Equation]) -> Reduced:
     variables = [each for each in flat.variables if each.rate is None]
-    counts, highest = (each.tolist() for each in offsets(flat.equations, variables))
-    residuals, invariants = _differentiate(flat.equations, counts)
+    counts, highest = (each.tolist() for each in offsets(equations, variables))
+    residuals, invariants = _differentiate(equations, counts)
     unknowns = [variable.term(order) for variable, order in zip(variables, highest, strict=True)]
 
     level = dict.fromkeys(unknowns, 0)
@@ -74,7 +85,7 @@ def reduce_index(flat: FlatModel) -> Reduced:
     invariants += [_declared_invariant(each, level) for each in flat.invariants]
     rates = flat.replacements.apply(column(term.derivative() for term in states))
     return Reduced(
-        flat.equations,
+        equations,
         counts,
         residuals,
         unknowns,

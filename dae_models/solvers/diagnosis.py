@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import casadi as ca
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from dae_models.compiler.dae import Array, Dae
+from dae_models.compiler.generic import SINGULAR, null_vectors
 from dae_models.errors import ModelError
 from dae_models.language.symbols import column, listed
 from dae_models.solvers.kernels import Kernel
-
-_SINGULAR = 1e-13
 
 
 def implicit_form(dae: Dae) -> ca.Function:
@@ -38,7 +35,7 @@ def require_regular(dae: Dae, time: float, point: Array, parameters: Array, inpu
 
 
 def fault_at(
-    dae: Dae, time: float, point: Array, parameters: Array, inputs: Array, singular: float = _SINGULAR
+    dae: Dae, time: float, point: Array, parameters: Array, inputs: Array, singular: float = SINGULAR
 ) -> str | None:
     """What keeps the equations from being solved here, if anything does."""
     unknowns = highest_derivatives(dae, time, point, parameters, inputs)
@@ -51,7 +48,7 @@ def fault_at(
             f"{listed([equations[row].label for row in undefined], 3)} has no finite value. Look for a "
             "division by zero, the root or logarithm of a negative number, or a length that has collapsed"
         )
-    if len(unknowns) and (null := _null_vectors(matrix, singular)) is not None:
+    if len(unknowns) and (null := null_vectors(matrix, singular)) is not None:
         rows, columns = (np.flatnonzero(np.abs(vector) > 0.05 * np.abs(vector).max()) for vector in null)
         unsettled = listed([dae.reduced.unknowns[index].name for index in columns])
         return (
@@ -66,23 +63,3 @@ def fault_at(
             "compiled is zero now. Declare the parameter with that value, instead of changing it for the run"
         )
     return None
-
-
-def _null_vectors(matrix: sparse.csc_array, singular: float) -> tuple[Array, Array] | None:
-    """The left and right null vectors of the equilibrated matrix, by inverse iteration; None if regular."""
-    matrix = matrix.copy()
-    rows, columns = matrix.indices, np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
-    for lines in (rows, columns) * 12:
-        largest = np.zeros(matrix.shape[0])
-        np.maximum.at(largest, lines, np.abs(matrix.data))
-        matrix.data /= np.sqrt(np.where(largest > 0, largest, 1.0))[lines]
-    scatter = np.random.default_rng(0)
-    try:
-        factors = splu(matrix)
-    except RuntimeError:
-        factors = splu((matrix + sparse.diags_array(1e-15 * scatter.uniform(1, 2, matrix.shape[0]))).tocsc())
-    right = scatter.normal(size=matrix.shape[0])
-    for _ in range(2):
-        left = factors.solve(right / np.linalg.norm(right), "T")
-        right = factors.solve(left / np.linalg.norm(left))
-    return None if np.linalg.norm(right) * singular < 1 else (left, right)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -60,6 +60,10 @@ class System(ABC, Generic[S]):
         """The scenario's own law for each input."""
         return {}
 
+    def inputs(self, laws: Laws, duration: float) -> Laws:
+        """The laws as a run of this length needs them; by default each simply holds its last value."""
+        return laws
+
     def law_end(self, laws: Laws) -> float:
         return max((float(law.breaks[-1]) for law in laws.values()), default=0.0)
 
@@ -99,6 +103,14 @@ class System(ABC, Generic[S]):
         units = {name: outcome.rows.dae.unit_of(name) for name in names}
         return dict(zip(names, outcome.rows.evaluate(names), strict=True)), units
 
+    def fault(self, outcome: Outcome) -> str | None:
+        """Why a run that reached its end is not valid, if it is not."""
+        return None
+
+    def extra_files(self, outcome: Outcome) -> dict[str, str]:
+        """Further text files for the results, by name."""
+        return {}
+
     def run(
         self,
         laws: Laws | None = None,
@@ -121,7 +133,7 @@ class System(ABC, Generic[S]):
                 times=np.union1d(rows, audit[audit <= duration]),
                 tolerance=settings.tolerance,
                 parameters=parameters,
-                inputs=laws,
+                inputs=self.inputs(laws, duration),
                 method=settings.method,
                 progress=progress,
             )
@@ -129,7 +141,8 @@ class System(ABC, Generic[S]):
             result, interrupted = stop.result, isinstance(stop, Interrupted)
         times = result.moments.times
         picked = (result.moments.rows(np.isin(times, each) | (times == times[-1])) for each in (rows, audit))
-        return Outcome(result, next(picked), next(picked), laws, law_end, interrupted)
+        outcome = Outcome(result, next(picked), next(picked), laws, law_end, interrupted)
+        return replace(outcome, result=replace(result, failure=result.failure or self.fault(outcome)))
 
     def summarise(self, outcome: Outcome) -> Run:
         """The run as plain data, for the result files."""
@@ -143,6 +156,7 @@ class System(ABC, Generic[S]):
             shape=self.shape(audit.rows(frames)),
             failure=result.failure,
             method=", ".join(result.steps),
+            law_end=outcome.law_end,
         )
 
 

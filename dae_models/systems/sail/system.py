@@ -63,6 +63,16 @@ class Sail(System[SailScenario]):
         momentum = drift(outcome.audit["angular_momentum"], "Relative change of the angular momentum")
         return super().checks(outcome) | {"angular_momentum_drift": momentum}
 
+    def fault(self, outcome: Outcome) -> str | None:
+        tensions = outcome.audit["blade.thread.tension"].reshape(len(outcome.audit.times), -1)
+        rows, segments = np.nonzero(tensions < -1e-6 * tensions.max(axis=1, keepdims=True))
+        if not len(rows):
+            return None
+        return (
+            f"at t = {outcome.audit.times[rows[0]]:.6g} s the blades go slack in segment {segments[0] + 1}, "
+            "and the model does not hold from then on. Pay out more slowly, or spin faster"
+        )
+
     def panels(self, law_end: float) -> Sequence[Panel]:
         return [
             Panel("Payout speed", ["payout_speed"]),

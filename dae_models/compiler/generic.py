@@ -1,0 +1,56 @@
+"""Numerical tests of structure, at a point that is near the guesses but has no special properties."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from dae_models.language.symbols import Kind, Term, symbols, terms_in
+
+Array = NDArray[np.float64]
+
+SINGULAR = 1e-13
+
+
+def generic_values(expr: ca.SX, varied: Collection[Term] | None = None) -> Array:
+    """The non-zeros of `expr`. Of the parameters only those in `varied` are moved; by default all are."""
+    terms = terms_in(expr)
+    shifts = np.random.default_rng(0).uniform(0.05, 0.25, len(terms))
+    point = [
+        _value(term, varied is None or term in varied, shift)
+        for term, shift in zip(terms, shifts, strict=True)
+    ]
+    return np.array(ca.Function("generic", [symbols(terms)], [expr])(point).nonzeros())
+
+
+def _value(term: Term, varied: bool, shift: float) -> float:
+    quantity = term.quantity
+    if quantity.kind is Kind.PARAMETER and quantity.value is not None:
+        return quantity.value + varied * shift * (abs(quantity.value) or term.magnitude or 1.0)
+    guess = term.guess if isinstance(term.guess, float) else 0.0
+    return guess + shift * (term.magnitude or abs(guess) or 1.0)
+
+
+def null_vectors(matrix: sparse.csc_array, singular: float = SINGULAR) -> tuple[Array, Array] | None:
+    """The left and right null vectors of the equilibrated matrix, by inverse iteration; None if regular."""
+    matrix = matrix.copy()
+    rows, columns = matrix.indices, np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
+    for lines in (rows, columns) * 12:
+        largest = np.zeros(matrix.shape[0])
+        np.maximum.at(largest, lines, np.abs(matrix.data))
+        matrix.data /= np.sqrt(np.where(largest > 0, largest, 1.0))[lines]
+    scatter = np.random.default_rng(0)
+    try:
+        factors = splu(matrix)
+    except RuntimeError:
+        factors = splu((matrix + sparse.diags_array(1e-15 * scatter.uniform(1, 2, matrix.shape[0]))).tocsc())
+    right = scatter.normal(size=matrix.shape[0])
+    for _ in range(2):
+        left = factors.solve(right / np.linalg.norm(right), "T")
+        right = factors.solve(left / np.linalg.norm(left))
+    return None if np.linalg.norm(right) * singular < 1 else (left, right)
