@@ -18,7 +18,7 @@ from dae_models.files.schema import json_schema, reference_markdown
 from dae_models.files.sections import Section
 from dae_models.files.text import find_name, parse_number, pick, read_text, shown, tidy
 from dae_models.files.units import warn_of_degrees
-from dae_models.files.values import numbers_in, resolved, step_into, value_at, with_values
+from dae_models.files.values import first_step, numbers_in, resolved, step_into, value_at, with_values
 from dae_models.files.yaml_tree import KeyPath, parse_tree
 
 __all__ = [
@@ -74,7 +74,8 @@ class Document:
         """As much of a path as the file has, in the file's own spelling, and the value there."""
         written: KeyPath = ()
         value: Any = self.data
-        for step in path:
+        while path:
+            step, path = first_step(value, path)
             key: Any = find_name(step, value) if isinstance(value, dict) else None
             if isinstance(value, list) and step in range(len(value)):
                 key = step
@@ -156,20 +157,22 @@ def _assign(document: Document, path: KeyPath, value: Any) -> None:
         document.as_saved = copy.deepcopy(document.data)
     parent: Any = document.data
     written: KeyPath = ()
-    for step in path[:-1]:
+    step, rest = first_step(parent, path)
+    while rest:
         key = _key_for(parent, step)
         written = (*written, key)
         child = parent[key] if isinstance(parent, list) else parent.get(key)
         if isinstance(child, str) and Path(child).suffix.lower() in (".json", ".yaml", ".yml"):
             child = parent[key] = read_document(locate(child, document))
         if isinstance(child, Document):  # a section in a file of its own keeps its lines and its folder
-            _assign(child, path[len(written) :], value)
+            _assign(child, rest, value)
             return
         if not isinstance(child, (dict, list)):
             document.overridden.add(written)
             child = parent[key] = {}
         parent = child
-    key = step_into(parent, path[-1]) if value is None else _key_for(parent, path[-1])
+        step, rest = first_step(parent, rest)
+    key = step_into(parent, step) if value is None else _key_for(parent, step)
     document.overridden.add((*written, key))
     if value is None:
         del parent[key]

@@ -20,7 +20,7 @@ from dae_models.files.field_types import Unit
 from dae_models.files.limits import MAX_MODES, MAX_NODES, MAX_SAMPLES
 from dae_models.files.readers import BadKey
 from dae_models.files.sections import Section
-from dae_models.files.text import shown
+from dae_models.files.text import fold, shown
 from dae_models.files.units import to_si, warn_of_degrees
 
 Number = Annotated[float, Unit("")]
@@ -190,6 +190,30 @@ class Limit(Section):
         """(min, max) in SI. Raises `InputError` if either was written in a unit of another dimension."""
         lower, upper = (None if bound is None else in_unit(bound, unit) for bound in (self.min, self.max))
         return lower, upper
+
+
+def _dotted_names(limits: Any) -> Any:
+    """`--set limits.rod1.angle.max=1` nests the parts of a new name. Join them again."""
+    if not isinstance(limits, Mapping):
+        return limits
+    joined: dict[str, tuple[str, Any]] = {}
+    for name, limit in limits.items():
+        is_nested = (
+            isinstance(limit, Mapping) and limit and all(isinstance(v, Mapping) for v in limit.values())
+        )
+        parts = (
+            {f"{name}.{key}": inner for key, inner in _dotted_names(limit).items()}
+            if is_nested
+            else {name: limit}
+        )
+        for full_name, part in parts.items():
+            if fold(full_name) in joined:
+                raise InputError(f"the limit on {shown(full_name)} is given twice. Keep one.")
+            joined[fold(full_name)] = (full_name, part)
+    return dict(joined.values())
+
+
+Limits = Annotated[dict[str, Limit], BeforeValidator(_dotted_names)]
 
 
 def _document_of(info: ValidationInfo) -> Document | None:

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from dae_models.errors import InputError
 from dae_models.files.field_types import keyed_fields, unit_of
+from dae_models.files.limits import MAX_NESTING
 from dae_models.files.problems import DocumentError, explain, join_path, split_path
 from dae_models.files.sections import Section
 from dae_models.files.text import find_name, pick, shown
@@ -105,11 +106,22 @@ def step_into(value: Any, step: str | int) -> str | int:
     return names[name]
 
 
+def first_step(value: Any, path: KeyPath) -> tuple[str | int, KeyPath]:
+    """The first step of a path, and the rest. A key of `value` that has dots in it takes several steps."""
+    if isinstance(value, Mapping):
+        for end in range(min(len(path), MAX_NESTING), 1, -1):
+            if key := find_name(".".join(map(str, path[:end])), value):
+                return key, path[end:]
+    return path[0], path[1:]
+
+
 def _follow(section: Section, key_path: str) -> tuple[KeyPath, Any, str]:
     path: KeyPath = ()
     value: Any = section
     unit = ""
-    for step in split_path(key_path):
+    rest = split_path(key_path)
+    while rest:
+        step, rest = first_step(value, rest)
         try:
             key = step_into(value, step)
         except InputError as error:

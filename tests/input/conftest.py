@@ -60,7 +60,7 @@ class Demo(Section):
     attitude: fields.Attitude | None = None
     epoch: fields.Epoch | None = None
     rods: list[Rod] = Field(default_factory=list)
-    limits: dict[str, fields.Limit] = Field(default_factory=dict)
+    limits: fields.Limits = Field(default_factory=dict)
 
 
 @pytest.fixture(scope="session")

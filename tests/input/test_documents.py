@@ -5,7 +5,7 @@ import pytest
 
 from dae_models.errors import InputError, UnreelWarning
 from dae_models.files import limits
-from dae_models.files.documents import read_document
+from dae_models.files.documents import read_document, value_at
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -178,6 +178,17 @@ def test_overrides_reach_lists_new_sections_and_included_files(load, full_scenar
     assert (scenario.craft.mass, scenario.craft.nodes) == (5, tmp_path / "parts" / "law.csv")
     assert scenario.limits["lag"].max == pytest.approx(math.radians(1))
     assert scenario.epoch is None
+
+
+def test_a_key_with_dots_is_one_step_of_a_path(load, refusal):
+    text = "limits:\n  rod1.angle: {min: 0, max: 1}"
+    scenario = load(text, "limits.rod1.angle.max=2", "limits.rod2.angle.min=3")
+    assert {name: limit.in_unit("") for name, limit in scenario.limits.items()} == {
+        "rod1.angle": (0, 2),
+        "rod2.angle": (3, None),
+    }
+    assert value_at(scenario, "limits.rod2.angle.min")[0] == 3
+    assert "given twice" in refusal(text + "\n  Rod1.Angle: {min: 0}")
 
 
 def test_an_override_of_the_law_sets_aside_the_keys_of_the_old_one(load, refusal, save, monkeypatch):
