@@ -1,0 +1,81 @@
+"""The field of a turning planet: its gravity, and the drag of the air that turns with it."""
+
+from __future__ import annotations
+
+import math
+
+import casadi as ca
+
+from dae_models.language import rotations
+from dae_models.language.component import Component
+from dae_models.language.symbols import Value
+from dae_models.library.environment import earth
+from dae_models.library.environment.atmosphere import Atmosphere
+from dae_models.library.environment.gravity import PointGravity
+from dae_models.library.fields import Extent, Field, Particle
+
+
+class Planet(Field):
+    """A planet at the world's origin that turns about z at `rate`. Its axes are the world's at t = 0.
+
+    Drag per unit mass is `-c rho |u| u`, with `u` the velocity through the air and `c` the ballistic
+    coefficient C_D A / (2 m); it does not depend on attitude. An extended body also feels the gravity
+    gradient of the central term. A run fails when a body reaches the ground or leaves the heights at which
+    the atmosphere's model holds.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        gravity: PointGravity | None = None,
+        atmosphere: Atmosphere | None = None,
+        rate: Value = earth.ROTATION_RATE,
+    ) -> None:
+        super().__init__(name)
+        self.gravity = self.add(gravity or PointGravity())
+        self.atmosphere = atmosphere and self.add(atmosphere)
+        self.rate = self.parameter("rate", rate, "rad/s")
+        self.spin = ca.vertcat(0, 0, self.rate)
+        self._to_own_axes = rotations.about((0, 0, 1), -self.rate * self.time)
+
+    def density(self, position: ca.SX) -> ca.SX:
+        return self.atmosphere.density(position) if self.atmosphere else ca.SX(0)
+
+    def act_on_particle(self, on: Component, particle: Particle) -> None:
+        position = particle.position
+        place = position if self.gravity.axisymmetric else self._to_own_axes @ position
+        on.potential_energy(particle.mass * self.gravity.potential(place))
+        if self.atmosphere:
+            wind = particle.velocity - ca.cross(self.spin, position)
+            area = particle.mass * particle.ballistic_coefficient
+            on.friction(area * self.density(position) * ca.norm_2(wind) * wind, particle.velocity)
+        if particle.span is None:  # a thread stays between the bodies at its ends
+            self._watch_height(on, position)
+
+    def act_on_extent(self, on: Component, extent: Extent) -> None:
+        """MacCullagh's formula adds the inertia about the centre of mass to the potential."""
+        centre = extent.centre
+        self.act_on_particle(on, centre)
+        arm = rotations.skew(extent.first_moment)
+        inertia = extent.inertia + arm @ arm / extent.mass
+        distance = ca.norm_2(centre.position)
+        up = extent.motion.rotation.T @ centre.position / distance
+        spread = ca.trace(inertia) - 3 * ca.dot(up, inertia @ up)
+        on.potential_energy(-self.gravity.gravity_constant * spread / (2 * distance**3))
+
+    def _watch_height(self, on: Component, position: ca.SX) -> None:
+        air = self.atmosphere
+        if air is None:
+            height = ca.norm_2(position) - self.gravity.radius
+            on.require(height, f"{on.name} reached the ground: check the orbit", name="ground")
+            return
+        lowest, highest = air.heights
+        height = air.height(position)
+        for margin, side, limit in ((height - lowest, "below", lowest), (highest - height, "above", highest)):
+            if math.isfinite(limit):
+                message = (
+                    f"{on.name} is {side} a height of {limit / 1e3:g} km, outside the range of {air.title}: "
+                    "change the orbit or the atmosphere, or shorten the run"
+                )
+                on.require(margin, message, name="out_of_range")

@@ -1,0 +1,1 @@
+"""A capsule lowered from a satellite on a long tether."""

@@ -1,0 +1,238 @@
+"""The satellite, its tether and the capsule, assembled from the library."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import casadi as ca
+
+from dae_models.language.component import Model
+from dae_models.language.symbols import Value
+from dae_models.library.bodies import PointMass
+from dae_models.library.environment.orbits import orbital_axes, state_from_elements
+from dae_models.library.fields import Field
+from dae_models.library.node_tether import NodeTether
+from dae_models.library.threads import Thread
+from dae_models.systems.tether.reels import LawReel, StagedReel
+from dae_models.systems.tether.schema import Hanging, Staged, Straight, TetherScenario
+
+_GRADUAL_INFLATION = 0.04  # of the length at which it happens
+_SHORTEST = 0.1  # m; a tether that is wound in further spins up without bound
+
+
+class SmoothTether(Thread):
+    """The library's thread in world axes, with the interface of `NodeTether`."""
+
+    def __init__(
+        self,
+        name: str,
+        length: ca.SX,
+        *,
+        start_length: Value,
+        linear_density: Value,
+        links: int,
+        ballistic_coefficient: Value,
+        rate_nominal: float,
+        fields: Sequence[Field],
+    ) -> None:
+        super().__init__(
+            name,
+            length,
+            linear_density,
+            links,
+            direction=(0, 0, 0),
+            world_axes=True,
+            ballistic_coefficient=ballistic_coefficient,
+            rate_nominal=rate_nominal,
+            fields=fields,
+        )
+        self.born = ca.SX.ones(links)
+        self.released_mass = linear_density * (length - start_length)
+        self.deployed_mass = linear_density * length
+        self.first_moment = self.deployed_mass / links * ca.sum2(self.nodes[:, 1:] + self.nodes[:, :-1]) / 2
+
+    def start_straight(self, direction: ca.SX, spin: ca.SX, length: Value, speed: Value) -> None:
+        steps = ca.DM(range(1, self.born.numel() + 1)).T
+        self.initial(self.bend, direction @ steps)
+        self.initial(self.der(self.bend), ca.cross(spin, direction) @ steps)
+
+
+class OrbitalTether(Model):
+    """The satellite has geocentric coordinates, and all else is measured from it, so that a link of 1 m is
+    not lost beside an orbit of 7000 km.
+
+    The signals are in the orbital axes of the centre of mass: x forward, y along the orbit's normal, z up.
+    A model `for_design` has no event that changes it: its reel follows a law, and it inflates gradually.
+    """
+
+    def __init__(self, scenario: TetherScenario, *, for_design: bool = False) -> None:
+        super().__init__("tether")
+        self._scenario = scenario
+        self.earth = self.add(scenario.environment.planet(scenario.orbit, scenario.tether.length))
+        self._full_length = self.parameter("full_length", scenario.tether.length, "m")
+        self._satellite_mass = self.parameter("satellite_mass", scenario.satellite.mass, "kg")
+        self._mean_motion = self.parameter("mean_motion", scenario.mean_motion, "rad/s")
+        self._position = self.coordinate("position", "xyz", unit="m", nominal=1e5, rate_nominal=100.0)
+        self.reel = self.add(self._make_reel(for_design))
+        self.tether = tether = self.add(self._make_tether())
+        self.satellite = self.add(
+            PointMass(
+                "satellite",
+                self._satellite_mass - tether.released_mass,
+                ballistic_coefficient=scenario.satellite.ballistic_coefficient,
+                fields=[self.earth],
+            )
+        )
+        drag = self._capsule_drag(for_design)
+        self.capsule = self.add(
+            PointMass("capsule", scenario.capsule.mass, ballistic_coefficient=drag, fields=[self.earth])
+        )
+        self.link(None, self.satellite.centre, offset=self._position)
+        self.connect(self.satellite.centre, tether.start)
+        self.connect(tether.end, self.capsule.centre)
+        if isinstance(self.reel, StagedReel):
+            self._state_stages(self.reel)
+        self._start()
+        self._require_taut()
+        self._observe()
+
+    def _make_reel(self, for_design: bool) -> LawReel:
+        scenario, payout = self._scenario, self._scenario.payout
+        if for_design or not isinstance(payout, Staged | Straight):
+            return LawReel("reel", scenario.start_length)
+        start = (scenario.start_length, scenario.push_off.speed if isinstance(payout, Staged) else 0.0)
+        return StagedReel("reel", start=start, full_length=self._full_length, braking=payout.braking)
+
+    def _state_stages(self, reel: StagedReel) -> None:
+        payout = self._scenario.payout
+        if isinstance(payout, Straight):
+            # The second derivative of sqrt(x0^2 + (v t)^2), where x0 is the length at the start.
+            speed = self.parameter("descent_speed", payout.speed, "m/s")
+            reel.accelerate((speed * reel.start[0]) ** 2 / reel.length**3)
+        elif isinstance(payout, Staged):
+            stage, change = payout.first_stage, payout.cruise_speed - self._scenario.push_off.speed
+            if stage and stage.tension:
+                reel.hold_tension(self.tether.tensions[0], stage.tension)
+                reel.cruise_at(payout.cruise_speed, "rising")
+            else:
+                acceleration = stage.acceleration if stage and change else 0.0
+                reel.accelerate(self.parameter("first_acceleration", acceleration, "m/s^2"))
+                reel.cruise_at(payout.cruise_speed, "either")
+
+    def _make_tether(self) -> NodeTether | SmoothTether:
+        scenario, line = self._scenario, self._scenario.tether
+        mass = self.parameter("tether_mass", line.mass, "kg") if line.points > 2 else ca.SX(0)
+        drag = line.length * line.diameter / line.mass if line.points > 2 else 0.0
+        if line.model == "smooth":
+            return SmoothTether(
+                "tether",
+                self.reel.length,
+                start_length=self.parameter("start_length", scenario.start_length, "m"),
+                linear_density=mass / self._full_length,
+                links=line.points - 1,
+                ballistic_coefficient=drag,
+                rate_nominal=scenario.mean_motion,
+                fields=[self.earth],
+            )
+        return NodeTether(
+            "tether",
+            self.reel.length,
+            full_length=self._full_length,
+            mass=mass,
+            links=line.points - 1,
+            release_gap=line.release_gap,
+            carrier=self._position,
+            carrier_mass=self._satellite_mass,
+            initial_nodes=max(int((scenario.start_length - line.release_gap) // line.spacing), 0),
+            ballistic_coefficient=drag,
+            fields=[self.earth],
+        )
+
+    def _capsule_drag(self, gradual: bool) -> Value:
+        capsule, inflate = self._scenario.capsule, self._scenario.capsule.inflate
+        if inflate is None:
+            return capsule.ballistic_coefficient
+        if self._scenario.start_length >= inflate.at_length:
+            return inflate.ballistic_coefficient
+        before = self.parameter("stowed_drag", capsule.ballistic_coefficient, "m^2/kg")
+        after = self.parameter("inflated_drag", inflate.ballistic_coefficient, "m^2/kg")
+        progress = self.reel.length / self.parameter("inflation_length", inflate.at_length, "m") - 1
+        if gradual:
+            inflated = (1 + ca.tanh(progress / _GRADUAL_INFLATION)) / 2
+        else:
+            inflated = self.parameter("inflated", 0.0)
+            self.when(progress > 0, name="inflation", once=True, set=[(inflated, 1)])
+        return before + inflated * (after - before)
+
+    def _start(self) -> None:
+        orbit, payout, gravity = self._scenario.orbit, self._scenario.payout, self.earth.gravity
+        angles = ("inclination", "node_longitude", "perigee_argument", "latitude_argument")
+        position, velocity = state_from_elements(
+            gravity.gravity_constant,
+            perigee_radius=gravity.radius + self.parameter("perigee_altitude", orbit.perigee_altitude, "m"),
+            apogee_radius=gravity.radius + self.parameter("apogee_altitude", orbit.apogee_altitude, "m"),
+            **{name: self.parameter(name, getattr(orbit, name), "rad") for name in angles},
+        )
+        self.initial(self._position, position)
+        self.initial(self.der(self._position), velocity)
+        forward, normal, up = ca.horzsplit(orbital_axes(position, velocity))
+        if isinstance(payout, Hanging):
+            direction, spin = -up, ca.cross(position, velocity) / ca.sumsqr(position)
+        elif isinstance(payout, Straight):
+            direction, spin = forward, 2.5 * self._mean_motion * normal  # v / x0 is 1.5 mean motions
+        else:
+            angle = self.parameter("ejection_angle", self._scenario.push_off.angle, "rad")
+            direction, spin = ca.cos(angle) * forward - ca.sin(angle) * up, self.earth.spin
+        self.tether.start_straight(direction, spin, *self.reel.start)
+
+    def _require_taut(self) -> None:
+        tensions, born = self.tether.tensions.elements(), self.tether.born.elements()
+        for number, (tension, is_out) in enumerate(zip(tensions[::-1], born[::-1], strict=True), 1):
+            message = (
+                f"the tether went slack in link {number}, counted from the capsule, and the model holds only "
+                "while it pulls: pay out more slowly, or change the ejection"
+            )
+            self.require(tension, message, name="slack", only_if=is_out)
+        self.require(
+            self.reel.length - min(self._scenario.start_length / 2, _SHORTEST),
+            "the reel has pulled the capsule back to the satellite: lower the tension, or eject faster",
+            name="retrieved",
+        )
+
+    def _observe(self) -> None:
+        tether, capsule_mass = self.tether, self.capsule.mass
+        chord = tether.nodes[:, -1]
+        total_mass = self.satellite.mass + tether.deployed_mass + capsule_mass
+        centre = self._position + (tether.first_moment + capsule_mass * chord) / total_mass
+        velocity = self.der(centre)
+        self.axes = orbital_axes(centre, velocity)
+        self.signal("outline", self.axes.T @ tether.nodes, "m")
+        x, y, z = self.signal("capsule", self.axes.T @ chord, "m", "xyz").elements()
+
+        length = self.signal("length", self.reel.length, "m")
+        self.signal(
+            "payout_acceleration", self.der(self.signal("payout_speed", self.der(length), "m/s")), "m/s^2"
+        )
+        self.signal("libration", ca.atan(x / z), "rad")
+        self.signal("out_of_plane", ca.atan2(y, ca.hypot(x, z)), "rad")
+        self.signal("bow", _greatest_distance(tether.nodes), "m")
+        self.signal("tension_min", ca.mmin(tether.tensions), "N")
+        self.signal("tension_max", ca.mmax(tether.tensions), "N")
+        self.signal("altitude", ca.norm_2(self._position) - self.earth.gravity.radius, "m")
+        self.signal("density", self.earth.density(self._position + chord), "kg/m^3")
+
+        # Hill's equations give a straight tether this energy above that of hanging at rest.
+        orbit_rate = ca.cross(centre, velocity) / ca.sumsqr(centre)
+        self.drift = self.axes.T @ (self.der(chord) - ca.cross(orbit_rate, chord))
+        swinging_mass = capsule_mass * self.satellite.mass / total_mass + tether.deployed_mass / 3
+        lift = self._mean_motion**2 * (3 * x**2 + 4 * y**2)
+        self.signal("libration_energy", swinging_mass * (ca.sumsqr(self.drift) + lift) / 2, "J")
+
+
+def _greatest_distance(nodes: ca.SX) -> ca.SX:
+    """Of the inner columns from the segment between the first, which is the origin, and the last."""
+    chord, squares = nodes[:, -1], [ca.SX(0)]
+    for node in ca.horzsplit(nodes)[1:-1]:
+        share = ca.fmin(ca.fmax(ca.dot(node, chord) / ca.sumsqr(chord), 0), 1)
+        squares.append(ca.sumsqr(node - share * chord))
+    return ca.sqrt(ca.mmax(ca.vertcat(*squares)))

@@ -1,0 +1,203 @@
+"""The keys of a tether scenario."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from dae_models.errors import InputError
+from dae_models.files.fields import Acceleration, Angle, BadKey, Force, Length, Mass, Section, Speed, Unit
+from dae_models.library.environment import earth
+from dae_models.systems.environment import Environment, Orbit
+from dae_models.systems.payout import Table
+from dae_models.systems.scenario import Optimize, Scenario
+
+MAX_POINTS = 500  # the cost grows as their square, since shorter links swing faster
+
+Ballistic = Annotated[float, Unit("m^2/kg"), Field(ge=0)]
+
+
+class Satellite(Section):
+    mass: Mass = Field(description="At the start, with the tether that is still stowed.")
+    ballistic_coefficient: Ballistic = Field(0.0, description="C_D A / (2 m).")
+
+
+class Inflation(Section):
+    """A sudden change of the capsule's drag."""
+
+    at_length: Length = Field(description="Deployed length at which it happens.")
+    ballistic_coefficient: Ballistic = Field(description="From then on.")
+
+
+class Capsule(Section):
+    mass: Mass = Field(description="At the end of the tether.")
+    ballistic_coefficient: Ballistic = Field(0.0, description="C_D A / (2 m).")
+    inflate: Inflation | None = None
+
+
+class Line(Section):
+    length: Length = Field(description="Fully deployed.")
+    mass: Annotated[float, Unit("kg")] = Field(0.0, ge=0, description="Of the full length.")
+    diameter: Annotated[float, Unit("m")] = Field(0.0, ge=0, description="For drag, with C_D = 2.")
+    points: int = Field(2, ge=2, le=MAX_POINTS, description="With both bodies; 2 has no mass and no drag.")
+    model: Literal["nodes", "smooth"] = Field(
+        "nodes", description="Nodes that are born one by one, or material that flows through a mesh."
+    )
+    release_gap: Length = Field(2.0, description="Distance from the satellite at which a node is born.")
+
+    @model_validator(mode="after")
+    def _check_nodes(self) -> Self:
+        if self.points > 2 and self.mass == 0:
+            raise BadKey(
+                "mass", f"{self.points} points need a tether with mass. Give one, or set points to 2."
+            )
+        if self.points > 2 and self.model == "nodes" and self.release_gap >= self.spacing:
+            raise BadKey(
+                "release_gap",
+                f"{self.release_gap:g} m is not below the spacing of the nodes, {self.spacing:g} m. "
+                "Shorten it, or use fewer points.",
+            )
+        return self
+
+    @property
+    def spacing(self) -> float:
+        return self.length / (self.points - 1)
+
+    @property
+    def modelled_mass(self) -> float:
+        return self.mass if self.points > 2 else 0.0
+
+
+class Ejection(Section):
+    """The push-off, in the orbit's plane. The velocity is relative to Earth-fixed axes."""
+
+    length: Length = Field(1.0, description="Tether that is out at the start.")
+    speed: Speed = Field(ge=0, description="Along the tether.")
+    angle: Angle = Field(
+        description="From the forward direction, towards the Earth; 90 deg is straight down."
+    )
+
+
+class FirstStage(Section):
+    """How the payout gets from the ejection speed to the cruise speed. Give one of the two keys."""
+
+    acceleration: Acceleration | None = Field(
+        None, description="Constant, until the cruise speed is reached."
+    )
+    tension: Force | None = Field(
+        None, gt=0, description="Constant, until the speed rises to that of cruise."
+    )
+
+    @model_validator(mode="after")
+    def _one_control(self) -> Self:
+        if (self.acceleration is None) == (self.tension is None):
+            raise InputError(
+                "give either acceleration or tension, and not both "
+                "(--set payout.first_stage.acceleration=null drops one)."
+            )
+        return self
+
+
+class Staged(Section):
+    """A first stage, a cruise at constant speed, and braking to a stop at full length."""
+
+    law: Literal["staged"]
+    first_stage: FirstStage | None = None
+    cruise_speed: Speed = Field(gt=0, description="Held after the first stage.")
+    braking: Acceleration = Field(gt=0, description="Deceleration before the stop.")
+
+
+class Straight(Section):
+    """The capsule starts ahead of the satellite, and descends on a straight line in orbital axes."""
+
+    law: Literal["straight"]
+    speed: Speed = Field(gt=0, description="Of the descent.")
+    braking: Acceleration = Field(0.001, gt=0, description="Deceleration before the stop at full length.")
+
+
+class Hanging(Section):
+    """The tether starts fully deployed, straight down, turning with the orbit."""
+
+    law: Literal["hanging"]
+
+
+class TetherOptimize(Optimize):
+    """What the optimised payout is to achieve."""
+
+    minimize: Literal["vibration", "time"] = Field(  # type: ignore[assignment]
+        "vibration", description="The swing after the stop, or the duration of a payout that leaves none."
+    )
+
+
+class TetherScenario(Scenario):
+    """A capsule on an inextensible tether below a satellite."""
+
+    system: Literal["tether"]
+    orbit: Orbit
+    environment: Environment = Environment()
+    satellite: Satellite
+    capsule: Capsule
+    tether: Line
+    ejection: Ejection | None = None
+    payout: Staged | Straight | Hanging | Table = Field(
+        description="What `simulate` runs, and what an optimum is compared with."
+    )
+    optimize: TetherOptimize | None = None
+
+    @property
+    def mean_motion(self) -> float:
+        radius = earth.RADIUS + (self.orbit.perigee_altitude + self.orbit.apogee_altitude) / 2
+        return math.sqrt(earth.GRAVITY_CONSTANT / radius**3)
+
+    @property
+    def start_length(self) -> float:
+        if isinstance(self.payout, Straight):
+            return 2 * self.payout.speed / (3 * self.mean_motion)
+        return self.tether.length if isinstance(self.payout, Hanging) else self.push_off.length
+
+    @property
+    def push_off(self) -> Ejection:
+        if self.ejection is None:
+            raise BadKey("ejection", f"the law {self.payout.law} starts with a push-off. Add this section.")
+        return self.ejection
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        self.environment.check_against(self.orbit)
+        length, inflate = self.tether.length, self.capsule.inflate
+        if self.start_length >= length and not isinstance(self.payout, Hanging):
+            key = "payout.speed" if isinstance(self.payout, Straight) else "ejection.length"
+            raise BadKey(key, f"{self.start_length:g} m are out at the start, of {length:g} m. Lower it.")
+        if self.satellite.mass <= self.tether.modelled_mass:
+            raise BadKey("satellite.mass", "it includes the stowed tether, so it must exceed tether.mass.")
+        if inflate and inflate.at_length > length:
+            raise BadKey(
+                "capsule.inflate.at_length",
+                f"{inflate.at_length:g} m is beyond the tether's {length:g} m. Shorten it.",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_stages(self) -> Self:
+        if not isinstance(self.payout, Staged):
+            return self
+        stage, start = self.payout.first_stage, self.push_off
+        change = self.payout.cruise_speed - start.speed
+        if stage is None and change:
+            raise BadKey(
+                "payout.first_stage", "the ejection speed is not the cruise speed. Give a stage between them."
+            )
+        if stage and stage.acceleration is not None and change and stage.acceleration * change <= 0:
+            raise BadKey(
+                "payout.first_stage.acceleration",
+                f"{stage.acceleration:g} m/s^2 never leads from the ejection speed, {start.speed:g} m/s, "
+                f"to the cruise speed, {self.payout.cruise_speed:g} m/s. Check its sign.",
+            )
+        if start.length + start.speed**2 / (2 * self.payout.braking) > self.tether.length:
+            raise BadKey(
+                "payout.braking",
+                f"{self.payout.braking:g} m/s^2 cannot stop the ejection within the tether. Raise it.",
+            )
+        return self

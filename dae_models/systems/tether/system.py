@@ -1,0 +1,178 @@
+"""The tether's laws, figures and pictures."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dae_models.compiler.dae import Array
+from dae_models.errors import UnreelWarning
+from dae_models.files.record import Figure, Panel, Shape
+from dae_models.library.environment.msis import MsisAtmosphere
+from dae_models.solvers.laws import Law
+from dae_models.solvers.result import Moment
+from dae_models.solvers.run import Progress
+from dae_models.systems.base import Laws, Outcome, System
+from dae_models.systems.environment import SunlitAir
+from dae_models.systems.payout import Table
+from dae_models.systems.tether.model import OrbitalTether
+from dae_models.systems.tether.reels import StagedReel
+from dae_models.systems.tether.schema import Hanging, Staged, Straight, TetherScenario
+
+LAW = "reel.law"
+
+_AUDIT_ROWS_PER_ORBIT = 200
+_MOST_AUDIT_ROWS = 100_000
+_FROZEN_SUN_LASTS = 5 * 86400.0
+
+
+class Tether(System[TetherScenario]):
+    schema = TetherScenario
+    model: OrbitalTether
+    signals = (
+        "length",
+        "payout_speed",
+        "payout_acceleration",
+        "capsule.x",
+        "capsule.y",
+        "capsule.z",
+        "libration",
+        "out_of_plane",
+        "bow",
+        "tension_min",
+        "tension_max",
+        "libration_energy",
+        "altitude",
+        "density",
+    )
+
+    def __init__(self, scenario: TetherScenario, *, for_design: bool = False) -> None:
+        super().__init__(scenario)
+        self.model = OrbitalTether(scenario, for_design=for_design)
+        if scenario.ejection and isinstance(scenario.payout, Hanging | Straight):
+            _warn(f"ejection is not used: the law {scenario.payout.law} has a start of its own")
+        if (
+            isinstance(scenario.environment.atmosphere, SunlitAir)
+            and scenario.simulate.duration > _FROZEN_SUN_LASTS
+        ):
+            _warn("simulate.duration is over five days, but the Sun and the season stay those of orbit.epoch")
+
+    def laws(self) -> Laws:
+        """None for the laws that the reel's own controller runs."""
+        scenario, payout = self.scenario, self.scenario.payout
+        if isinstance(payout, Hanging):
+            return {LAW: Law.constant(scenario.tether.length)}
+        if not isinstance(payout, Table):
+            return {}
+        law, speed = payout.build(scenario.start_length, scenario.tether.length), scenario.push_off.speed
+        if not math.isclose(law(0.0, 1), speed, rel_tol=0.01, abs_tol=1e-6):
+            _warn(
+                f"{payout.file} starts at {law(0.0, 1):.4g} m/s, which replaces ejection.speed, {speed:g} m/s"
+            )
+        return {LAW: law}
+
+    def law_end(self, laws: Laws) -> float:
+        """For the reel's own stages, as planned: `run` gives the time at which it did stop."""
+        scenario, payout = self.scenario, self.scenario.payout
+        if laws or not isinstance(payout, Staged | Straight):
+            return super().law_end(laws)
+        distance = scenario.tether.length - scenario.start_length
+        if isinstance(payout, Straight):
+            return scenario.tether.length / payout.speed + payout.speed / (2 * payout.braking)
+        speed, lead = payout.cruise_speed, 0.0
+        if payout.first_stage and payout.first_stage.acceleration:
+            lead = -((scenario.push_off.speed - speed) ** 2) / (2 * payout.first_stage.acceleration)
+        return max(distance - lead, distance / 2) / speed + speed / (2 * payout.braking)
+
+    def audit_times(self, duration: float, law_end: float) -> Array:
+        orbit = math.tau / self.scenario.mean_motion
+        count = int(np.clip(_AUDIT_ROWS_PER_ORBIT * duration / orbit, 1000, _MOST_AUDIT_ROWS))
+        # A short tether changes fast, so more times crowd towards the start.
+        return np.append(min(orbit, duration) * np.linspace(0, 1, 400) ** 3, np.linspace(0, duration, count))
+
+    def run(
+        self,
+        laws: Laws | None = None,
+        *,
+        duration: float | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        progress: Progress | None = None,
+    ) -> Outcome:
+        is_staged = isinstance(self.model.reel, StagedReel)
+        if laws and is_staged:
+            parameters = {**(parameters or {}), "reel.automatic": 0.0}
+        outcome = super().run(laws, duration=duration, parameters=parameters, progress=progress)
+        if laws or not is_staged:
+            return outcome
+        not_yet = max(outcome.law_end, outcome.audit.times[-1] + 1.0)
+        stops = (event.time for event in outcome.result.events if event.name == "reel.stop")
+        return replace(outcome, law_end=next(stops, not_yet))
+
+    def columns(self, outcome: Outcome) -> tuple[dict[str, Array], dict[str, str]]:
+        columns, units = super().columns(outcome)
+        least = min(columns["density"].min(), outcome.audit["density"].min())
+        ratio = columns["density"] / least if least > 0 else np.ones_like(columns["t"])
+        return columns | {"density_ratio": ratio}, units | {"density_ratio": ""}
+
+    def metrics(self, outcome: Outcome) -> dict[str, Figure]:
+        names = ("capsule.x", "capsule.y", "bow", "tension_min", "tension_max", "payout_speed", "density")
+        x, y, bow, least, greatest, speed, density = outcome.audit.evaluate(names)
+        ratio = float(density.max() / density.min()) if density.min() > 0 else None
+        return self._settling_metrics(outcome) | {
+            "least_x": Figure(float(x.min()), "m", "Rearmost position of the capsule"),
+            "peak_y": Figure(
+                float(np.abs(y).max()), "m", "Furthest that the capsule gets from the orbit's plane"
+            ),
+            "peak_bow": Figure(float(bow.max()), "m", "Furthest that a node gets from the straight line"),
+            "least_tension": Figure(float(least.min()), "N", "Least tension in any link"),
+            "peak_tension": Figure(float(greatest.max()), "N", "Greatest tension in any link"),
+            "peak_payout_speed": Figure(float(speed.max()), "m/s", "Highest payout speed"),
+            "peak_density_ratio": Figure(ratio, "", "Densest air at the capsule over the thinnest"),
+        }
+
+    def _settling_metrics(self, outcome: Outcome) -> dict[str, Figure]:
+        swing = mean = energy = stop = None
+        if settling := outcome.settling:
+            libration, energies = settling.evaluate(["libration", "libration_energy"])
+            span = settling.times[-1] - settling.times[0]
+            mean, energy = (
+                float(np.trapezoid(each, settling.times) / span if span else each[0])
+                for each in (libration, energies)
+            )
+            swing, stop = float(np.abs(libration).max()), outcome.law_end
+        return {
+            "swing": Figure(swing, "rad", "Largest libration in the orbit's plane once the reel has stopped"),
+            "mean_libration": Figure(mean, "rad", "Its mean: the steady lean that drag causes"),
+            "residual_energy": Figure(energy, "J", "Mean energy of libration once the reel has stopped"),
+            "deployment_time": Figure(stop, "s", "Time at which the reel stops"),
+        }
+
+    def checks(self, outcome: Outcome) -> dict[str, Figure]:
+        checks, air = super().checks(outcome), self.model.earth.atmosphere
+        if isinstance(air, MsisAtmosphere):
+            checks["density_fit_rms"] = Figure(air.rms_error, "", "Error of the fit to NRLMSISE-00, rms", 0.1)
+            checks["density_fit_worst"] = Figure(air.worst_error, "", "Error of that fit at its worst", 0.5)
+        return checks
+
+    def panels(self, law_end: float) -> Sequence[Panel]:
+        return [
+            Panel("Payout speed", ["payout_speed"]),
+            Panel("Capsule: forward and across the orbit", ["capsule.x", "capsule.y"]),
+            Panel("Tension", ["tension_min", "tension_max"]),
+            *([Panel("Bow of the tether", ["bow"])] if self.scenario.tether.points > 2 else []),
+            Panel("Libration after the stop", ["libration"], after=law_end),
+        ]
+
+    def shape(self, frames: Moment) -> Shape:
+        outline = frames["outline"].swapaxes(1, 2)
+        lines = [outline, outline[:, :1], outline[:, -1:]]
+        return Shape(frames.times, lines, "orbital axes: x forward, z up", up="z")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, UnreelWarning, stacklevel=3)
