@@ -1,0 +1,48 @@
+"""Solar radiation pressure."""
+
+from __future__ import annotations
+
+import casadi as ca
+
+from dae_models.language.component import Component
+from dae_models.language.symbols import Value
+
+SOLAR_FLUX = 1367.0  # W/m^2, at the Earth's distance
+_LIGHT_SPEED = 299792458.0
+
+
+class SolarPressure(Component):
+    """The force of sunlight on a flat surface whose centre is the origin of `frame`.
+
+    `normal` is a unit vector in the frame's axes, and `sun` one towards the Sun in the world's. The surface
+    reflects the share `reflectivity` of the light: the part `specularity` of that as a mirror does, and the
+    rest diffusely. Both faces are alike, and nothing casts a shadow.
+
+    Source: (4.9) of Shestoperov (2022), with the normal turned to face the Sun.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        area: Value,
+        normal: Value,
+        sun: Value,
+        reflectivity: Value = 0.0,
+        specularity: Value = 1.0,
+        flux: Value = SOLAR_FLUX,
+    ) -> None:
+        super().__init__(name)
+        self.centre = self.frame("frame")
+        area = self.parameter("area", area, "m^2")
+        normal = self.parameter("normal", normal)
+        reflectivity = self.parameter("reflectivity", reflectivity)
+        mirrored = reflectivity * self.parameter("specularity", specularity)
+        pressure = self.parameter("flux", flux, "W/m^2") / _LIGHT_SPEED
+        sun = self.centre.rotation.T @ self.parameter("sun", sun)
+
+        cosine = ca.dot(sun, normal)
+        absorbed = (1 - mirrored) * ca.fabs(cosine) * sun
+        recoil = (2 * mirrored * ca.fabs(cosine) + 2 / 3 * (reflectivity - mirrored)) * cosine * normal
+        self.push = self.signal("force", -pressure * area * (absorbed + recoil), "N", "xyz")
+        self.force(self.push, self.centre.velocity)

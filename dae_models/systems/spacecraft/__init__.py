@@ -1,0 +1,1 @@
+"""A rigid hub with flexible appendages, its attitude control and its slews."""

@@ -1,0 +1,198 @@
+"""The spacecraft's laws, figures and pictures."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from dae_models.compiler.dae import Array
+from dae_models.errors import UnreelWarning
+from dae_models.files.ephemeris import attitude_ephemeris
+from dae_models.files.record import Figure, Panel, Shape
+from dae_models.solvers.result import Moment
+from dae_models.systems.base import Laws, Outcome, System, drift
+from dae_models.systems.spacecraft import linear, path_laws
+from dae_models.systems.spacecraft.guidance import plan
+from dae_models.systems.spacecraft.model import FlexibleSpacecraft
+from dae_models.systems.spacecraft.schema import SpacecraftScenario
+
+_AUDIT_ROWS = (4000, 22_000)  # the least and the most; in between, two to a second
+_MOST_PLOTTED = 8
+_TOTAL_MISMATCH = 1e-3
+
+
+class Spacecraft(System[SpacecraftScenario]):
+    schema = SpacecraftScenario
+    model: FlexibleSpacecraft
+
+    def __init__(self, scenario: SpacecraftScenario, rigid_above: float = math.inf) -> None:
+        super().__init__(scenario)
+        motion, self._laws = plan(scenario)
+        self.model = FlexibleSpacecraft(scenario, motion, rigid_above)
+        vectors = ["rate", "acceleration", "torque", "wheel_momentum", "angular_momentum"]
+        self.signals = [
+            *_parts("attitude", "wxyz"),
+            *(part for name in vectors for part in _parts(name)),
+            *self.model.coordinate_names,
+            "energy",
+            *(["vibration_energy", "attitude_error"] if scenario.is_controlled else []),
+            *self.model.cone_names,
+        ]
+        self._compare_totals()
+
+    def laws(self) -> Laws:
+        return self._laws
+
+    def inputs(self, laws: Laws, duration: float) -> Laws:
+        return laws and path_laws.continued(laws, duration)
+
+    def audit_times(self, duration: float, law_end: float) -> Array:
+        times = np.linspace(0, duration, 1 + round(np.clip(2 * duration, *_AUDIT_ROWS)))
+        # A short slew in a long run needs rows of its own.
+        return np.append(times, np.linspace(0, law_end, 2001)) if law_end < duration / 4 else times
+
+    def metrics(self, outcome: Outcome) -> dict[str, Figure]:
+        torque, momentum, rate = (
+            float(np.abs(each).max()) for each in outcome.audit.evaluate(["torque", "wheel_momentum", "rate"])
+        )
+        peaks = {
+            "peak_torque": Figure(torque, "N*m", "Largest torque about a hub axis"),
+            "peak_wheel_momentum": Figure(momentum, "N*m*s", "Largest momentum of a wheel"),
+            "peak_rate": Figure(rate, "rad/s", "Largest rate about a hub axis"),
+        }
+        if not self.scenario.is_controlled:
+            return {"energy": Figure(float(outcome.audit["energy"][-1]), "J", "Energy at the end")} | peaks
+        return self._control_metrics(outcome) | peaks
+
+    def checks(self, outcome: Outcome) -> dict[str, Figure]:
+        audit, scenario, checks = outcome.audit, self.scenario, super().checks(outcome)
+        bound = checks["constraint_error"].bound or 0.0
+        norm_error = float(np.abs(np.linalg.norm(audit["attitude"], axis=1) - 1).max())
+        checks["quaternion_error"] = Figure(norm_error, "", "Largest departure from a unit norm", bound)
+        if not self.model.orbit and not scenario.sunlight:
+            total, own = audit.evaluate(["angular_momentum", "structure_momentum"])
+            checks["angular_momentum_drift"] = drift(
+                total,
+                "Relative change of the angular momentum, the wheels' included",
+                scale=max(np.linalg.norm([*total, *own], axis=1).max(), self.model.typical_momentum),
+                bound=bound,
+            )
+            if not scenario.is_controlled and not scenario.craft.is_damped:
+                checks["energy_drift"] = drift(audit["energy"], "Relative change of the energy", bound=bound)
+        if scenario.tracking:
+            return checks | self._stability()
+        if scenario.is_controlled:
+            error = float(audit["attitude_error"].max())
+            checks["path_error"] = Figure(error, "rad", "Largest departure from the prescribed path", bound)
+        return checks | self._wheel_use(audit)
+
+    def panels(self, law_end: float) -> Sequence[Panel]:
+        panels = [
+            Panel("Rate of the hub", _parts("rate")),
+            Panel("Attitude", _parts("attitude", "wxyz")),
+        ]
+        if self.scenario.is_controlled:
+            panels += [Panel("Torque", _parts("torque")), Panel("Wheel momentum", _parts("wheel_momentum"))]
+        if self.scenario.tracking:
+            panels.append(Panel("Attitude error", ["attitude_error"]))
+        if self.model.cone_names:
+            panels.append(Panel("Angle from each keep-out direction", self.model.cone_names))
+        for kind, title in (("hinge", "Hinge angles"), ("mode", "Modal coordinates")):
+            names = [name for name in self.model.coordinate_names if name.rpartition(".")[2].startswith(kind)]
+            names = sorted(names, key=lambda name: int(name.rpartition(kind)[2]))[:_MOST_PLOTTED]
+            if names:
+                panels.append(Panel(title, names))
+            if names and law_end:
+                panels.append(Panel(f"{title} after the slew", names, after=law_end))
+        return panels
+
+    def shape(self, frames: Moment) -> Shape:
+        model = self.model
+        outlines = [ca.horzcat(ca.SX.zeros(3), each.outline()) for each in model.appendages]
+        outlines = outlines or [
+            ca.horzcat(ca.SX.zeros(3), model.gyration_radius * axis) for axis in np.eye(3)
+        ]
+        placed = [model.rotation @ (each - ca.repmat(model.centre, 1, each.size2())) for each in outlines]
+        lines = [line.swapaxes(1, 2) for line in frames.evaluate(placed)]
+        return Shape(frames.times, [*lines, lines[0][:, :1]], "inertial axes")
+
+    def extra_files(self, outcome: Outcome) -> dict[str, str]:
+        return self.ephemeris(outcome.laws) if outcome.law_end else {}
+
+    def ephemeris(self, laws: Laws) -> dict[str, str]:
+        """The commanded path as an attitude ephemeris, under its file name."""
+        times, labels = path_laws.law_table(laws)["t"], self.scenario.ephemeris
+        text = attitude_ephemeris(
+            times,
+            path_laws.sample(laws, times).attitude,
+            epoch=labels.epoch,
+            name=self.scenario.craft.name,
+            identifier=labels.object_id,
+            frame=labels.frame,
+        )
+        return {"attitude.aem": text}
+
+    def _control_metrics(self, outcome: Outcome) -> dict[str, Figure]:
+        settling, has_slew = outcome.settling, outcome.law_end > 0
+        end = settling and settling.rows(0 if has_slew else -1)
+        when = "as the slew ends" if has_slew else "at the end"
+        residual = end and max(float(end["vibration_energy"]), 0.0)
+        metrics = {
+            "residual_energy": Figure(residual, "J", f"Energy of vibration {when}"),
+            "attitude_error": Figure(end and float(end["attitude_error"]), "rad", f"From the target, {when}"),
+        }
+        if self.scenario.tracking:
+            peak = float(outcome.audit["attitude_error"].max())
+            metrics["peak_attitude_error"] = Figure(peak, "rad", "Largest angle from the commanded attitude")
+        return metrics | (
+            {"slew_time": Figure(outcome.law_end, "s", "Length of the slew")} if has_slew else {}
+        )
+
+    def _stability(self) -> dict[str, Figure]:
+        modes, craft = linear.closed_loop_modes(self.scenario), self.scenario.craft
+        lasting = linear.undamped(modes)
+        for mode in lasting:
+            cause = (
+                "grows. Check the gains"
+                if mode.decay_rate < 0
+                else "is not damped by the hub. Give it damping"
+            )
+            warnings.warn(f"The {linear.describe(mode, craft)} {cause}.", UnreelWarning, stacklevel=2)
+        checks = {
+            "undamped_modes": Figure(len(lasting), "", "Modes of the closed loop that never die out", 0)
+        }
+        if slowest := min(modes.modes, key=lambda mode: mode.decay_rate, default=None):
+            meaning = f"Decay rate of the {linear.describe(slowest, craft)}"
+            checks["slowest_decay"] = Figure(slowest.decay_rate, "1/s", meaning)
+        return checks
+
+    def _wheel_use(self, audit: Moment) -> dict[str, Figure]:
+        """Only a tracking law saturates. Any other motion takes what it needs, which may be too much."""
+        wheels, checks = self.scenario.wheels, {}
+        for name, most in (("torque", wheels.max_torque), ("wheel_momentum", wheels.max_momentum)):
+            if most:
+                use = float((np.abs(audit[name]) / most).max())
+                checks[f"{name}_use"] = Figure(use, "", f"Peak {name} as a share of the wheels' limit", 1.0)
+        return checks
+
+    def _compare_totals(self) -> None:
+        model, total = self.model, self.scenario.craft.total
+        sums = {"mass": model.mass, "centre_of_mass": model.centre, "inertia": model.inertia}
+        for key, stated in total or ():
+            if stated is None:
+                continue
+            found = model.undeformed(sums[key])
+            size = model.gyration_radius if key == "centre_of_mass" else np.abs(found).max()
+            if np.abs(found - stated).max() > _TOTAL_MISMATCH * size:
+                message = f"craft.total.{key}: the hub and the appendages give {np.round(found, 4).tolist()}."
+                warnings.warn(
+                    f"{message} That is used; correct or remove the total.", UnreelWarning, stacklevel=2
+                )
+
+
+def _parts(name: str, parts: str = "xyz") -> list[str]:
+    return [f"{name}.{part}" for part in parts]
