@@ -33,6 +33,7 @@ class Section(BaseModel):
         extra="forbid",
         populate_by_name=True,
         coerce_numbers_to_str=True,
+        str_strip_whitespace=True,
         validate_default=True,
         defer_build=True,
     )

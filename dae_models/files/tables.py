@@ -28,7 +28,9 @@ Array = NDArray[np.float64]
 Row = tuple[int, list[str]]  # the line, and its cells
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_LONGEST_LINE = 100 * MAX_TABLE_COLUMNS
 _HEADER_SEARCH_ROWS = 200
+_SWAPPED_MARKS = str.maketrans(",.", ".,")
 _HEADING = re.compile(r"(?P<name>[^\[(,/]*)(?:\[(?P<square>.*)\]|\((?P<round>.*)\)|[,/](?P<after>.*))?")
 _UNIT_SUFFIX = re.compile(r"(?P<name>.{1,80}?)[_ ](?:in )?(?P<unit>[^_ ]{1,20})")
 _SPACED_CELL = re.compile(r'"([^"]*)"|([^\s"]+(?: [\[(][^\s]*[\])])?)')
@@ -83,6 +85,8 @@ def read_table(
     that is not wanted draws a warning, or an error if it misspells one that is. A column `t` must increase.
     """
     text = read_text(path)
+    if text.count("\n") > MAX_OUTPUT_ROWS:
+        raise InputError(f"{path}: the table is past the limit of {MAX_OUTPUT_ROWS} rows.")
     wanted = _Wanted({**columns, **(optional or {})}, others)
     try:
         delimiter, header = _find_header(text, wanted, columns)
@@ -106,10 +110,9 @@ def _key(name: str) -> str:
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     """The rows that hold anything. Each line stands alone, so a stray quote cannot swallow the next ones."""
     for number, line in enumerate(io.StringIO(text), 1):
-        if number > MAX_OUTPUT_ROWS or len(line) > 100 * MAX_TABLE_COLUMNS:
-            limits = f"{MAX_OUTPUT_ROWS} rows and {MAX_TABLE_COLUMNS} columns"
-            raise DocumentError([f"{number}: the table is past the limit of {limits}."])
-        cells = [cell.strip() for cell in _cells(line, delimiter)]
+        cells = [cell.strip() for cell in _cells(line[:_LONGEST_LINE], delimiter)]
+        if len(line) > _LONGEST_LINE or len(cells) > MAX_TABLE_COLUMNS:
+            raise DocumentError([f"{number}: the row is past the limit of {MAX_TABLE_COLUMNS} columns."])
         if any(cells):
             yield number, cells
 
@@ -143,7 +146,7 @@ def _find_header(text: str, wanted: _Wanted, required: Collection[str]) -> tuple
     best: tuple[int, int, str, Row] | None = None
     for delimiter in _DELIMITERS:
         for line, cells in islice(_rows(text, delimiter), _HEADER_SEARCH_ROWS):
-            if len(cells) > MAX_TABLE_COLUMNS or (len(cells) > 1 and _starts_with_numbers(cells)):
+            if len(cells) > 1 and _starts_with_numbers(cells):
                 break
             known = sum(wanted.match(cell) is not None for cell in cells)
             if known and (best is None or (known, line) > best[:2]):
@@ -218,7 +221,7 @@ def _values(rows: list[Row], columns: list[_Column], header: Row, delimiter: str
     table: dict[str, Array] = {}
     faults: list[tuple[int, str]] = []
     for column, texts in cells.items():
-        values = _plain_floats(texts) if decimal == "." else None
+        values = _plain_floats(texts, decimal)
         if values is not None:
             table[column.name] = values * si_factor(column.written_unit)
             continue
@@ -259,8 +262,10 @@ def _decimal_mark(columns: Iterable[list[str]], delimiter: str) -> str | None:
     return "." if point else ","
 
 
-def _plain_floats(texts: list[str]) -> Array | None:
+def _plain_floats(texts: list[str], decimal: str | None) -> Array | None:
     """The fast way, for a column that a program wrote."""
+    if decimal == ",":  # swapped, so that a point between thousands stops `float`
+        texts = [text.translate(_SWAPPED_MARKS) for text in texts]
     try:
         values = np.array([float(text) for text in texts])
     except ValueError:

@@ -8,8 +8,9 @@ import re
 import stat
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 from dae_models.errors import InputError, UnreelWarning
@@ -175,14 +176,18 @@ def _decimal_mark(digits: str) -> str:
 
 def fold(name: object) -> str:
     """A key or choice without its letter case, and with `_` between its words."""
-    return "_".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("-", " ").split())
+    return _folded(str(name))
 
 
-def find_name(name: object, options: Iterable[str]) -> str | None:
+@lru_cache(maxsize=1024)
+def _folded(name: str) -> str:
+    return "_".join(unicodedata.normalize("NFKC", name).casefold().replace("-", " ").split())
+
+
+def find_name(name: object, options: Collection[str]) -> str | None:
     """The option that `name` spells exactly, or else in another letter case."""
-    options = list(options)
-    if name in options:
-        return str(name)
+    if isinstance(name, str) and name in options:
+        return name
     folded = fold(name)
     return next((option for option in options if fold(option) == folded), None)
 

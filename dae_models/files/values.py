@@ -98,9 +98,7 @@ def step_into(value: Any, step: str | int) -> str | int:
     if step in children:
         return step
     entries = {index: _children(child) for index, child in children.items()}
-    names = {
-        str(own[key]): index for index, own in entries.items() if (key := find_name("name", map(str, own)))
-    }
+    names = {str(own[key]): index for index, own in entries.items() if (key := find_name("name", own))}
     if (name := find_name(step, names)) is None:
         raise InputError(f"the list has no entry {shown(step)}. Its entries are 0 to {len(value) - 1}.")
     return names[name]

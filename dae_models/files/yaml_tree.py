@@ -28,6 +28,7 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _FLOAT = re.compile(r"[-+]?([0-9]{1,99}(\.[0-9]{0,99})?|\.[0-9]{1,99})([eE][-+]?[0-9]{1,3})?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _CURLY_QUOTED = re.compile("[“„‘«](.*)[”“’»]")
+_SLASH_COMMENT = re.compile(r"^[ \t]*//.*", re.MULTILINE)
 _SURROGATE_PAIR = re.compile(r"(?<!\\)\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.IGNORECASE)
 _STANDARD_TAG = re.compile("tag:yaml.org,2002:(str|int|float|bool|null|map|seq|timestamp)")
 
@@ -57,7 +58,10 @@ class _UnreadableError(Exception):
 
 def parse_tree(text: str, source: str) -> Tree:
     """Read one YAML or JSON document. `source` names it in errors."""
-    if text.lstrip().startswith("{"):  # JSON escapes rare characters in pairs, which YAML does not know
+    if max(text.count(","), text.count("\n")) > MAX_DOCUMENT_VALUES:  # parsing this far would take seconds
+        raise InputError(f"{source}: the file is past the limit of {MAX_DOCUMENT_VALUES} values or lines.")
+    if text.lstrip().startswith(("{", "//")):  # two habits of JSON files that YAML does not know
+        text = _SLASH_COMMENT.sub("", text)
         text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)
     tree = Tree()
     try:

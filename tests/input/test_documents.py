@@ -26,7 +26,7 @@ CLEAN = "# Zürich, 20 °C\nspin_rate: 90 °/s\nposition: [5 µm, 0, 0]\n"
         f"```yaml\n{CLEAN}```\n",
         CLEAN.replace("spin", "ｓｐｉｎ"),
         f"---\n{CLEAN}...\n---\n",
-        '{\n\t"$schema": "x",\n\t"spin_rate":"90 \\u00b0\\/s", "position": [5e-6, 0, 0]}',
+        '// a comment\n{\n\t"$schema": "x",\n\t"spin_rate":"90 \\u00b0\\/s", "position": [5e-6, 0, 0]}',
     ],
 )
 def test_a_file_as_it_is_saved_reads_like_a_clean_one(load, content):
@@ -219,6 +219,7 @@ def test_limits_on_size_nesting_aliases_and_counts(refusal):
     laughs = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n in range(1, 30))
     assert f"limit of {limits.MAX_DOCUMENT_VALUES} values" in refusal(laughs)
     assert f"limit of {limits.MAX_NESTING} levels" in refusal("a: " + "[" * 100_000)
+    assert "values or lines" in refusal("a: [" + "1," * (limits.MAX_DOCUMENT_VALUES + 1) + "]")
     assert "no finished anchor" in refusal("a: &a [*a]")
     assert "limit of 16 MiB" in refusal(b"#" * (limits.MAX_DOCUMENT_BYTES + 1))
     assert f"at most {limits.MAX_NODES}" in refusal("segments: 1e9")

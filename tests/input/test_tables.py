@@ -88,7 +88,9 @@ def test_further_columns_can_be_taken_by_pattern(save):
     assert nodes["mode1.x"] == [0.003]
 
 
-def test_too_many_rows_are_refused(read_law, monkeypatch):
+def test_too_many_rows_or_columns_are_refused(read_law, monkeypatch):
+    with pytest.raises(InputError, match="limit of 5000 columns"):
+        read_law("t,length" + ",x" * 5000)
     monkeypatch.setattr(tables, "MAX_OUTPUT_ROWS", 2)
     with pytest.raises(InputError, match="limit of 2 rows"):
         read_law(CLEAN)
