@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dae_models.compiler.dae import Array
+from dae_models.solvers.binding import Bound, Watch
 
 Flags = NDArray[np.bool_]
 Probe = Callable[[float], Array]  # the conditions at a time within the current step
@@ -20,28 +21,32 @@ _DEEPEST = 5
 class Crossings:
     """Tracks which side of zero each condition is on: +1, -1, or 0 while it has not left its root."""
 
-    def __init__(self, directions: Array) -> None:
+    def __init__(self, directions: Array, conditions: Bound) -> None:
+        count = len(directions)
         self.directions = directions
-        self.sides = np.zeros(len(directions))
+        # Changed only in place, as stepping.c keeps them up to date through uneventful steps.
+        self._time, self.live = np.zeros(1), np.zeros(count, dtype=bool)
+        self._values, self._slopes, self.sides, self._levels, self.bands = np.zeros((5, count))
+        shared = (self._time, self._values, self._slopes, self.sides, self._levels, self.bands, self.live)
+        self.watch = Watch(conditions.address, *(each.ctypes.data for each in shared), count)
 
     def restart(self, time: float, values: Array, bands: Array, live: Flags) -> None:
         """Go on from `time`. Within `bands` of zero, a value cannot be told from zero."""
-        self.bands, self.live = bands, live
+        self.bands[:], self.live[:] = bands, live
         # A condition a rounding error beyond its root must be measured from there, or it would fire at once.
-        self._levels = np.where(self.sides * values < 0, values, 0.0)
-        self._time, self._values = time, values - self._levels
-        self._slopes = np.full(len(values), np.inf)
+        self._levels[:] = np.where(self.sides * values < 0, values, 0.0)
+        self._time[0], self._values[:], self._slopes[:] = time, values - self._levels, np.inf
 
     def first(self, probe: Probe, end: float) -> tuple[float, Flags] | None:
         """The first time up to `end` at which conditions fire, and which they are."""
-        start, before = self._time, self._values
+        start, before = float(self._time[0]), self._values.copy()
         if end <= start:
             return None
         after = probe(end) - self._levels
         change = np.abs(after - before)
         # If the steps resolve a condition, it cannot dip further within one than it changes over two.
         reach = 2 * np.maximum(change, self._slopes * (end - start))
-        self._time, self._values, self._slopes = end, after, change / (end - start)
+        self._time[0], self._values[:], self._slopes[:] = end, after, change / (end - start)
         clearance = np.minimum(self.sides * before, self.sides * after)
         near = (clearance < reach) & self.live
         if not near.any() or not (near & ((self.sides != 0) | (np.abs(after) > self.bands))).any():

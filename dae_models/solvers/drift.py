@@ -13,7 +13,7 @@ from dae_models.solvers.projection import projection
 from dae_models.solvers.start import Start
 
 _FEWEST_STEPS, _MOST_STEPS = 16, 128
-_ALLOWED_DRIFT = 20.0  # in tolerances
+_ALLOWED_DRIFT = 10.0  # in tolerances
 
 
 class Drift:
@@ -21,7 +21,7 @@ class Drift:
 
     def __init__(self, dae: Dae, tolerance: float, start: Start, parameters: Array, inputs: Array) -> None:
         invariants = dae.reduced.invariants
-        self.interval, self.worst = _FEWEST_STEPS if invariants else _MOST_STEPS, 0.0
+        self.interval, self.worst = _FEWEST_STEPS, 0.0
         self._states, self._tolerance = len(dae.states), tolerance
         self._scales = start.nominals[: self._states]
         self._kernel: Kernel | None = None
@@ -32,6 +32,7 @@ class Drift:
 
     def correct(self, time: float, point: Array, parameters: Array, inputs: Array) -> Array:
         if self._kernel is None:
+            self.interval = min(self.interval * 2, _MOST_STEPS)
             return point
         drifted = point[: self._states]
         corrected, violation = self._kernel(time, drifted, parameters, inputs, self._scales, self._sizes)
@@ -43,8 +44,14 @@ class Drift:
             self.interval = max(self.interval // 2, _FEWEST_STEPS)
         elif drift < _ALLOWED_DRIFT / 4:
             self.interval = min(self.interval * 2, _MOST_STEPS)
-        self._accelerator.expect(1)
         return np.concatenate([corrected, point[self._states :]])
+
+    def accelerate(self, steps_ahead: float) -> None:
+        """A long run gives time to compile the projection, which all its rows will need at the end."""
+        if self._kernel is not None:
+            self._accelerator.expect(1, steps_ahead)
+            if self._accelerator.fastest() is not self._kernel.function:
+                self._kernel = Kernel(self._accelerator.fastest())
 
     def correct_rows(self, times: Array, points: Array, parameters: Array, inputs: Array) -> Array:
         if self._kernel is None:

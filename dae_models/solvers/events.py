@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from ctypes import addressof
 from dataclasses import dataclass
 
 import casadi as ca
@@ -14,6 +15,7 @@ from dae_models.compiler.dae import Array, Dae
 from dae_models.errors import ModelError, RunError
 from dae_models.language.declarations import Event
 from dae_models.language.symbols import Term, abridged, column, declared_terms, listed, terms_in
+from dae_models.solvers.binding import Bound
 from dae_models.solvers.crossings import Crossings, Flags
 from dae_models.solvers.field import Field, stepping_function
 from dae_models.solvers.kernels import Accelerator, Kernel
@@ -89,14 +91,16 @@ def _action(dae: Dae, event: Event, settable: dict[Term, int], pushable: dict[Te
 class Events:
     def __init__(self, dae: Dae, field: Field, tolerance: float, nominals: Array, duration: float) -> None:
         self.declared = dae.flat.events
-        self._compiled = compiled = dae.once("events", lambda: _Compiled(dae))
+        compiled = dae.once("events", lambda: _Compiled(dae))
         self.actions, self.input_orders = compiled.actions, compiled.input_orders
         self._field, self._tolerance, self._nominals, self._duration = field, tolerance, nominals, duration
-        self._kernel = Kernel(compiled.triggers.fastest())
+        self._triggers = Bound(compiled.triggers, field.data, field.offset, 0)
         self._guards = Kernel(compiled.guards)
         self._timed = np.array([event.timed for event in self.declared])
         self._required = np.array([event.failure is not None for event in self.declared])
-        self._crossings = Crossings(np.array([event.direction for event in self.declared], dtype=float))
+        self._crossings = Crossings(
+            np.array([event.direction for event in self.declared], dtype=float), self._triggers
+        )
         self._spent = np.zeros(len(self.declared), dtype=bool)
         self._watched = np.zeros(len(self.declared), dtype=bool)
         self._served = np.full(len(self.declared), -np.inf)  # the time for which each timed event last fired
@@ -104,14 +108,13 @@ class Events:
         self._longest_gap = np.zeros(len(self.declared))
         self._recent: deque[tuple[float, str]] = deque(maxlen=_BURST)
         self.next_time = np.inf
+        self.watch: int | None = None  # for stepping.c, while some condition can fire
 
     def values(self, time: float, point: Array) -> Array:
-        return self._kernel(time, point, self._field.data)[0].copy()
+        return self._triggers(time, point).copy()
 
     def first_crossing(self, at: Callable[[float], Array], end: float) -> tuple[float, Flags] | None:
-        return (
-            self._crossings.first(lambda time: self.values(time, at(time)), end) if self._watching else None
-        )
+        return self._crossings.first(lambda time: self.values(time, at(time)), end) if self.watch else None
 
     def review(self, time: float, point: Array, parameters: Array, fired: Flags) -> Flags:
         """Arm the conditions after a start or a change, and return the events that are due at once."""
@@ -133,7 +136,8 @@ class Events:
             -bands[self._required & ~clear],
         )
         crossings.restart(time, values, bands, watched)
-        self._watched, self._watching = watched, watched.any()
+        self._watched = watched
+        self.watch = addressof(crossings.watch) if watched.any() else None
 
         self._times = np.where(live & self._timed & (values != self._served), values, np.inf)
         self._times[self._times < time - rounding(time)] = np.inf
@@ -160,11 +164,9 @@ class Events:
                 )
 
     def accelerate(self, done: int, ahead: float) -> None:
-        triggers = self._compiled.triggers
-        if self._watching:
-            triggers.expect(done, ahead / 4)
-        if triggers.fastest() is not self._kernel.function:
-            self._kernel = Kernel(triggers.fastest())
+        if self.watch:
+            self._triggers.accelerator.expect(done, ahead)
+        self._triggers.refresh()
 
     def _refuse_accumulation(self, index: int, time: float) -> None:
         """Ever shorter bounces would sink into the tolerance, and the body would fall through its floor."""

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import ctypes
 import math
-from ctypes import c_int, c_void_p
-from functools import cache
-from importlib import resources
 from typing import Any
 
 import casadi as ca
@@ -15,8 +11,8 @@ import numpy as np
 from dae_models.compiler.dae import INPUT_ORDERS, Array, Dae
 from dae_models.language.symbols import column
 from dae_models.solvers import sundials
-from dae_models.solvers.kernels import Accelerator, Entry, Kernel
-from dae_models.solvers.native import Library
+from dae_models.solvers.binding import Bound, stepping_library
+from dae_models.solvers.kernels import Accelerator
 
 
 def stepping_function(dae: Dae, name: str, outputs: list[ca.SX]) -> ca.Function:
@@ -39,49 +35,14 @@ def pack(parameters: Array, origin: float, inputs: Array) -> Array:
     return np.concatenate([parameters, [origin], inputs])
 
 
-class _Binding(ctypes.Structure):
-    _fields_ = (
-        ("evaluate", Entry),
-        *((name, c_void_p) for name in ("arguments", "results", "integer_work", "work")),
-        *((name, c_void_p) for name in ("time", "point", "offset", "value")),
-        ("states", c_int),
-        ("size", c_int),
-    )
-
-
-class Field:
+class Field(Bound):
     """`[ode, alg]` at `y + offset`. Moving the offset corrects drift without restarting an integrator."""
 
     def __init__(self, dae: Dae) -> None:
-        self.accelerator = dae.once("field", lambda: Accelerator(_field_function(dae)))
-        self._kernel = kernel = Kernel(self.accelerator.function)
-        self.time, self.point, self.data = kernel.inputs
-        (self.value,) = kernel.outputs
-        self.size = len(self.point)
+        accelerator = dae.once("field", lambda: Accelerator(_field_function(dae)))
+        _, self.size, data_size = map(accelerator.function.nnz_in, range(3))
         self.states = self.size - len(dae.algebraics)
-        self.offset = np.zeros(self.size)
-
-        function = kernel.function
-        self._memory = (
-            np.array([each.ctypes.data for each in kernel.inputs] + [0] * function.sz_arg(), np.uintp),
-            np.array([self.value.ctypes.data] + [0] * function.sz_res(), np.uintp),
-            np.zeros(function.sz_iw() + 1, np.int64),
-            np.zeros(function.sz_w() + 1),
-        )
-        run = kernel.run
-        self._interpreted = Entry(lambda *_: run() or 0)
-        addresses = (
-            each.ctypes.data for each in (*self._memory, self.time, self.point, self.offset, self.value)
-        )
-        self._binding = _Binding(self._interpreted, *addresses, self.states, self.size)
-        self.address = ctypes.addressof(self._binding)
-        self.refresh()
-
-    def __call__(self, time: float, point: Array) -> Array:
-        """The value at a true point, to which no offset is added."""
-        self.time[0], self.point[:] = time, point
-        self._kernel.run()
-        return self.value
+        super().__init__(accelerator, np.zeros(data_size), np.zeros(self.size), self.states)
 
     def ahead(self, time: float, point: Array, nominals: Array, duration: float) -> tuple[float, Array]:
         """The time and point a very short Euler step later."""
@@ -90,10 +51,6 @@ class Field:
         lead = 1e-7 / max(np.abs(rate / (nominals + np.abs(point))).max(), 1 / duration)
         return time + lead, point + lead * rate
 
-    def refresh(self) -> None:
-        """Go over to compiled code if it has become ready."""
-        self._binding.evaluate = self.accelerator.entry or self._interpreted
-
     def right_side(self, views: sundials.Views) -> Any:
         """The callback for CVODES."""
 
@@ -101,7 +58,7 @@ class Field:
             views[rate][:] = self(time, views[point] + self.offset)
             return not math.isfinite(self.value.sum())
 
-        return callbacks.right_side if (callbacks := _callbacks()) else sundials.RightSide(in_python)
+        return library.right_side if (library := stepping_library()) else sundials.RightSide(in_python)
 
     def residual(self, views: sundials.Views) -> Any:
         """The callback for IDAS."""
@@ -111,16 +68,9 @@ class Field:
             views[result][: self.states] = views[rate][: self.states] - self.value[: self.states]
             return not math.isfinite(self.value.sum())
 
-        return callbacks.residual if (callbacks := _callbacks()) else sundials.Residual(in_python)
+        return library.residual if (library := stepping_library()) else sundials.Residual(in_python)
 
 
 def _field_function(dae: Dae) -> ca.Function:
     value = column([dae.ode, dae.alg])
     return stepping_function(dae, "field", [ca.SX.zeros(1) if value.is_empty() else ca.densify(value)])
-
-
-@cache
-def _callbacks() -> ctypes.CDLL | None:
-    library = Library(resources.files(__package__).joinpath("callbacks.c").read_text("utf-8"), ["-O2"])
-    library.build()
-    return library.load()

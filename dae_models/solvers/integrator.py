@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from dae_models.compiler.dae import Array, Dae
-from dae_models.errors import InputError, RunError
+from dae_models.errors import InputError
 from dae_models.solvers import sundials
 from dae_models.solvers.field import Field
 from dae_models.solvers.steppers import Adams, Bdf, Stepper
@@ -22,23 +22,25 @@ _STEPS_WORTH_A_TRIAL = 20_000
 
 
 class Integrator:
-    """Call `step`, and every so many steps `review`. Nothing here depends on the output times."""
+    """Advance `stepper`, and call every so many steps `review`. Nothing here depends on the output times."""
 
     def __init__(
         self, dae: Dae, field: Field, method: Method, tolerance: float, nominals: Array, duration: float
     ) -> None:
-        if (api := sundials.api()) is None:
-            raise RunError(
-                "this build of CasADi does not export SUNDIALS: install it from its wheel with pip"
-            )
         if method == "cvodes" and dae.algebraics:
             raise InputError(f"method is 'cvodes', but {dae.algebraics[0].name} stays algebraic: use 'auto'")
-        self._api, self._dae, self._field, self._duration = api, dae, field, duration
+        self._dae, self._field, self._duration = dae, field, duration
         self._settings = tolerance, tolerance * nominals, duration / 50
-        self._stepper: Stepper = self._bdf if method == "idas" or dae.algebraics else self._adams
-        self._may_switch = method == "auto" and not dae.algebraics
+        self._may_switch = False
+        if (api := sundials.api()) is None:
+            from dae_models.solvers.portable import Portable
+
+            self.stepper: Stepper = Portable(dae, field, *self._settings)
+        else:
+            self._api = api
+            self.stepper = self._bdf if method == "idas" or dae.algebraics else self._adams
+            self._may_switch = method == "auto" and not dae.algebraics
         self.steps: dict[str, int] = {}
-        self.step = self._stepper.step
         self._patience = self._until_trial = _FIRST_TRIAL
         self._rival_pace: float | None = None  # during a trial, that of the method on hold
         self._window = (0.0, 0)  # the time and steps that the pace is measured over
@@ -54,14 +56,11 @@ class Integrator:
 
     def restart(self, time: float, point: Array) -> None:
         self._field.offset[:] = 0.0
-        self._stepper.restart(time, point)
+        self.stepper.restart(time, point)
 
     def at(self, time: float) -> Array:
         """The point at a time within the last step."""
-        return self._stepper.at(time) + self._field.offset
-
-    def local_errors(self) -> Array:
-        return self._stepper.local_errors()
+        return self.stepper.at(time) + self._field.offset
 
     def recover(self, time: float, point: Array) -> bool:
         """After a failed step, go on with the other method, unless both have failed here."""
@@ -72,7 +71,7 @@ class Integrator:
         return True
 
     def count(self, steps: int) -> None:
-        self.steps[self._stepper.name] = self.steps.get(self._stepper.name, 0) + steps
+        self.steps[self.stepper.name] = self.steps.get(self.stepper.name, 0) + steps
 
     @property
     def settled(self) -> bool:
@@ -87,7 +86,7 @@ class Integrator:
             self._window = (self._window[0] + elapsed, self._window[1] + steps)
         if self._until_trial > 0 or not self._may_switch:
             return
-        on_adams = isinstance(self._stepper, Adams)
+        on_adams = isinstance(self.stepper, Adams)
         pace = self._window[0] / self._window[1] / (1 if on_adams else _BDF_COST)
         self._window = (0.0, 0)
         if self._rival_pace is not None:
@@ -103,6 +102,5 @@ class Integrator:
             self._until_trial = _FIRST_TRIAL
 
     def _switch(self, time: float, point: Array) -> None:
-        self._stepper = self._bdf if isinstance(self._stepper, Adams) else self._adams
-        self.step = self._stepper.step
+        self.stepper = self._bdf if isinstance(self.stepper, Adams) else self._adams
         self.restart(time, np.array(point))

@@ -28,9 +28,9 @@ class Kernel:
     The outputs are overwritten by the next call; a sparse one holds its non-zeros.
     """
 
-    def __init__(self, function: ca.Function) -> None:
+    def __init__(self, function: ca.Function, inputs: list[Array] | None = None) -> None:
         self.function = function
-        self.inputs = [np.zeros(function.nnz_in(index)) for index in range(function.n_in())]
+        self.inputs = inputs or [np.zeros(function.nnz_in(index)) for index in range(function.n_in())]
         self.outputs = [np.zeros(function.nnz_out(index)) for index in range(function.n_out())]
         self._buffer, self.run = function.buffer()
         for index, array in enumerate(self.inputs):

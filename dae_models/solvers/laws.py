@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import comb, factorial
 from typing import Any
 
@@ -109,12 +110,15 @@ class Law:
     def derivatives(self, times: ArrayLike, anchors: ArrayLike | None = None) -> Array:
         """The value and all derivatives along a last axis, on the pieces that hold `anchors` (or `times`)."""
         times = np.asarray(times, dtype=float)
-        piece = np.maximum(
-            np.searchsorted(self.breaks, times if anchors is None else anchors, "right") - 1, 0
-        )
-        powers = (times - self.breaks[piece])[..., None] ** _ORDERS / _FACTORIALS
-        at_break = np.concatenate([self.coefficients[piece] * _FACTORIALS, np.zeros_like(powers)], axis=-1)
-        return np.einsum("...ij,...j->...i", at_break[..., _ORDERS[:, None] + _ORDERS], powers)
+        piece = np.maximum(self.breaks.searchsorted(times if anchors is None else anchors, "right") - 1, 0)
+        powers = (times - self.breaks[piece])[..., None, None] ** _ORDERS[:, None]
+        return (self._expansions[piece] @ powers)[..., 0]
+
+    @cached_property
+    def _expansions(self) -> Array:
+        """For each piece and derivative, the coefficients of its polynomial."""
+        at_break = np.hstack([self.coefficients * _FACTORIALS, np.zeros_like(self.coefficients)])
+        return at_break[:, _ORDERS[:, None] + _ORDERS] / _FACTORIALS
 
 
 def _hermite(spans: Array, taylor: Array) -> Array:

@@ -10,6 +10,7 @@ import platform
 import shutil
 import subprocess
 import tempfile
+import threading
 import warnings
 from collections.abc import Sequence
 from functools import cache
@@ -22,6 +23,9 @@ from dae_models.errors import UnreelWarning
 # No fused multiply-add, so that compiled and interpreted runs give the same digits.
 _FLAGS = ("-shared", "-fPIC", "-ffp-contract=off", "-fno-math-errno")
 _SUFFIX = ".dll" if os.name == "nt" else ".so"
+
+_running: set[subprocess.Popen[bytes]] = set()
+_exiting = threading.Event()
 
 
 class Library:
@@ -44,7 +48,8 @@ class Library:
                 _run([compiler, *self._flags, str(source), "-o", str(binary), "-lm"])
                 self.path = binary.replace(_cache_folder() / self._file_name(binary))
         except (OSError, subprocess.CalledProcessError) as error:
-            _say_once(f"the C compiler {compiler} failed ({type(error).__name__})")
+            if not _exiting.is_set():
+                _say_once(f"the C compiler {compiler} failed ({type(error).__name__})")
 
     def load(self) -> ctypes.CDLL | None:
         try:
@@ -74,11 +79,18 @@ def _digest(content: bytes) -> str:
 
 def _run(command: Sequence[str]) -> None:
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        atexit.register(process.kill)
+        _running.add(process)
         status = process.wait()
-        atexit.unregister(process.kill)
+    _running.discard(process)
     if status:
         raise subprocess.CalledProcessError(status, command)
+
+
+@atexit.register
+def _abandon_builds() -> None:
+    _exiting.set()
+    for process in list(_running):
+        process.kill()
 
 
 @cache

@@ -3,28 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from ctypes import addressof
 
 import numpy as np
 
 from dae_models.compiler.dae import Array
+from dae_models.solvers.binding import Rows
 from dae_models.solvers.events import rounding
 
 
 class Recorder:
     def __init__(self, times: Array, size: int) -> None:
-        self._times = [*times.tolist(), np.inf]
+        self._times = np.append(times, np.inf)
         self._points = np.empty((len(times), size))
-        self._count = 0
+        self._rows = Rows(self._times.ctypes.data, self._points.ctypes.data, 0)
+        self.address = addressof(self._rows)
         self._spans: dict[int, tuple[Array, float]] = {}  # from which row on parameters and an anchor hold
-        self.next_time: float = self._times[0]
+
+    @property
+    def next_time(self) -> float:
+        return self._times[self._rows.count]
 
     def note(self, parameters: Array, anchor: float) -> None:
         """The parameters, and a time within the laws' current pieces, for the rows to come."""
-        self._spans[self._count] = (parameters, anchor)
+        self._spans[self._rows.count] = (parameters, anchor)
 
     def take_before(self, end: float, at: Callable[[float], Array]) -> None:
-        end -= rounding(end)
-        while self.next_time < end:
+        while self.next_time < end * (1 - 1e-13):
             self._add(at(self.next_time))
 
     def take_current(self, time: float, point: Array) -> None:
@@ -34,22 +39,21 @@ class Recorder:
     def finish(self, time: float, point: Array) -> None:
         """End with a row at `time`, even if the run stopped between two output times."""
         self.take_current(time, point)
-        if self._times[self._count - 1] < time - 2 * rounding(time):
-            self._times[self._count] = time
+        if self._times[self._rows.count - 1] < time - 2 * rounding(time):
+            self._times[self._rows.count] = time
             self._add(point)
 
     def rows(self) -> tuple[Array, Array, Array, Array]:
         """The times, points, parameters and anchors."""
-        lengths = np.diff([*self._spans, self._count])
+        lengths = np.diff([*self._spans, self._rows.count])
         parameters, anchors = (np.array(each) for each in zip(*self._spans.values(), strict=True))
         if (parameters == parameters[0]).all():
-            parameters = np.broadcast_to(parameters[0], (self._count, parameters.shape[1]))
+            parameters = np.broadcast_to(parameters[0], (self._rows.count, parameters.shape[1]))
         else:
             parameters = np.repeat(parameters, lengths, axis=0)
-        times = np.array(self._times[: self._count])
-        return times, self._points[: self._count], parameters, np.repeat(anchors, lengths)
+        times = np.array(self._times[: self._rows.count])
+        return times, self._points[: self._rows.count], parameters, np.repeat(anchors, lengths)
 
     def _add(self, point: Array) -> None:
-        self._points[self._count] = point
-        self._count += 1
-        self.next_time = self._times[self._count]
+        self._points[self._rows.count] = point
+        self._rows.count += 1

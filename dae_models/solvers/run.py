@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dae_models.compiler.dae import Array, Dae
 from dae_models.errors import RunError
 from dae_models.solvers.crossings import Flags
-from dae_models.solvers.diagnosis import fault_at
 from dae_models.solvers.drift import Drift
 from dae_models.solvers.events import Events, rounding
 from dae_models.solvers.field import Field, pack
@@ -20,41 +20,49 @@ from dae_models.solvers.recorder import Recorder
 from dae_models.solvers.result import Moment, Occurrence, Result
 from dae_models.solvers.schedule import Schedule
 from dae_models.solvers.start import consistent_start
+from dae_models.solvers.watchdog import Watchdog, explain
 
 Progress = Callable[[float], None]  # takes the simulated time
 
-_STALL_STEPS = 20_000
-_STALL_SHARE = 2e-5  # of the duration; at this pace the run would take a billion steps
+
+@dataclass(frozen=True)
+class Request:
+    dae: Dae
+    schedule: Schedule
+    parameters: Array
+    times: Array  # of the output rows; the last is the duration
+    tolerance: float
+    method: Method
+    progress: Progress | None
 
 
 class Run:
-    def __init__(
-        self, dae: Dae, schedule: Schedule, parameters: Array, times: Array, tolerance: float, method: Method
-    ) -> None:
-        self.dae, self.schedule, self.parameters = dae, schedule, parameters
-        self.time, self.duration, self.interrupted = 0.0, float(times[-1]), False
+    def __init__(self, request: Request, nominals: Array | None = None, budget: float = np.inf) -> None:
+        """`nominals` replace those that the start suggests; after `budget` steps the run fails."""
+        dae, tolerance = request.dae, request.tolerance
+        self.dae, self.schedule, self.parameters = dae, request.schedule, request.parameters
+        self.time, self.duration, self.interrupted = 0.0, float(request.times[-1]), False
+        self._progress, self._budget = request.progress, budget
         self._anchor = 0.0  # a time within the current piece of every law
-        start = consistent_start(dae, parameters, self._inputs())
+        start = consistent_start(dae, self.parameters, self._inputs())
+        start = start if nominals is None else replace(start, nominals=nominals)
         self._size = len(start.point)
-        self._field = Field(dae)
         # A model with no state at all is stepped along with one idle entry.
-        self.point, self._nominals = (
-            (start.point, start.nominals) if self._size else (np.zeros(1), np.ones(1))
-        )
-        self._integrator = Integrator(dae, self._field, method, tolerance, self._nominals, self.duration)
-        self._events = (
-            Events(dae, self._field, tolerance, self._nominals, self.duration) if dae.flat.events else None
-        )
-        self._drift = Drift(dae, tolerance, start, parameters, self._inputs())
-        self._recorder = Recorder(times, len(self.point))
+        self.point, self.nominals = (start.point, start.nominals) if self._size else (np.zeros(1), np.ones(1))
+        self.peaks = np.abs(self.point)
+        self._field = Field(dae)
+        settings = tolerance, self.nominals, self.duration
+        self._integrator = Integrator(dae, self._field, request.method, *settings)
+        self._events = Events(dae, self._field, *settings) if dae.flat.events else None
+        self._drift = Drift(dae, tolerance, start, self.parameters, self._inputs())
+        self._recorder = Recorder(request.times, len(self.point))
+        self._watchdog = Watchdog(self.duration)
         self._log: list[Occurrence] = []
         self._stopped_by: str | None = None
-        self._unreviewed, self._reviewed_time = 0, 0.0
-        self._stall = (0, 0.0, 0.0)  # steps in the window, its starting time, and the gain of the one before
+        self.steps, self._reviewed_steps, self._reviewed_time = 0, 0, 0.0
 
-    def complete(self, progress: Progress | None) -> None:
+    def complete(self) -> None:
         """Integrate to the end or to an event that stops. A RunError leaves the rows so far in place."""
-        self._progress = progress
         breaks = self.schedule.breaks(self.duration)
         orders = np.maximum(self.dae.input_orders, self._events.input_orders if self._events else -1)
         jumps, passed = self.schedule.jumps(breaks, orders.tolist()), 0
@@ -76,7 +84,7 @@ class Run:
 
     def result(self, failure: str | None) -> Result:
         self._recorder.finish(self.time, self.point)
-        self._integrator.count(self._unreviewed)
+        self._integrator.count(self.steps - self._reviewed_steps)
         times, points, parameters, anchors = self._recorder.rows()
         inputs = self.schedule.values(times, anchors)
         points = self._drift.correct_rows(times, points[:, : self._size], parameters, inputs)
@@ -95,19 +103,21 @@ class Run:
         recorder.take_current(self.time, self.point)
         close, time, found = limit - rounding(limit), self.time, None
         while time < close and not found and not self.interrupted:
-            if self._unreviewed >= self._drift.interval and time > self.time:
+            if self.steps - self._reviewed_steps >= self._drift.interval and time > self.time:
                 self._review(time)
-            reached = integrator.step(limit)
-            if reached is None or reached <= time:
-                self._recover(time)
+            budget = self._reviewed_steps + self._drift.interval - self.steps
+            stepper, watch = integrator.stepper, events.watch if events else None
+            taken, succeeded = stepper.stride(limit, close, budget, watch, recorder.address)
+            self.steps += taken
+            if not succeeded:
+                self._recover(time := max(time, stepper.time))
                 continue
-            self._unreviewed += 1
-            found = events and events.first_crossing(integrator.at, reached)
-            time = found[0] if found else reached
-            if recorder.next_time <= time:
-                recorder.take_before(min(time, close), integrator.at)
+            found = events and events.first_crossing(integrator.at, stepper.time)
+            time = found[0] if found else stepper.time
+            recorder.take_before(min(time, close), integrator.at)
         if time > self.time:
             self.point = integrator.at(time)
+        self.peaks = np.fmax(self.peaks, np.abs(self.point))
         self.time = time if found or self.interrupted else limit
         if events is None:
             return self._nothing_due()
@@ -118,16 +128,21 @@ class Run:
         drifted = self._integrator.at(time)
         self.time, self.point = time, self._drift.correct(time, drifted, self.parameters, self._inputs(time))
         self._field.offset += self.point - drifted
-        steps, elapsed = self._unreviewed, time - self._reviewed_time
-        self._unreviewed, self._reviewed_time = 0, time
+        self.peaks = np.fmax(self.peaks, np.abs(self.point))
+        steps, elapsed = self.steps - self._reviewed_steps, time - self._reviewed_time
+        self._reviewed_steps, self._reviewed_time = self.steps, time
         self._integrator.review(time, self.point, elapsed, steps)
-        self._refuse_stall(steps)
+        if self.steps > self._budget:
+            raise RunError("the budget of steps is spent")
+        if symptom := self._watchdog.stall(time, steps):
+            raise self._failure(symptom)
         # Early steps are short, so only a tenth of what they foretell is believed.
         ahead = (
             0.1 * steps * (self.duration - time) / max(elapsed, 1e-300) if self._integrator.settled else 0.0
         )
         self._field.accelerator.expect(2 * steps, 2 * ahead)
         self._field.refresh()
+        self._drift.accelerate(ahead)
         if self._events:
             self._events.accelerate(steps, ahead)
         if self._progress:
@@ -170,7 +185,7 @@ class Run:
             self._settle(impulses, [place for place in assigned if place < states])
         after = self._moment()
         fired = [events.declared[index] for index in acted]
-        self._log += [Occurrence(event.name, self.time, before, after) for event in fired if event.log]
+        self._log += [Occurrence(event.name, float(self.time), before, after) for event in fired if event.log]
         events.record(self.time, due, acted)
         for event in fired:
             if event.failure is not None:
@@ -182,42 +197,19 @@ class Run:
             self.time, self.parameters, self._inputs(), impulses, np.array(assigned, dtype=np.intp)
         )
         if self._size:
-            self.point = settle(self.dae, instant, self.point, self._nominals)
+            self.point = settle(self.dae, instant, self.point, self.nominals)
 
     def _recover(self, time: float) -> None:
         if time > self.time:
             self.time, self.point = time, self._integrator.at(time)
         if not self._integrator.recover(self.time, self.point):
-            raise RunError(self._explain("the integrator cannot take another step"))
+            raise self._failure("the integrator cannot take another step")
 
-    def _refuse_stall(self, steps: int) -> None:
-        count, since, earlier = self._stall
-        self._stall = (count + steps, since, earlier)
-        if count + steps >= _STALL_STEPS:
-            gain = self.time - since
-            if gain < _STALL_SHARE * self.duration and gain < 3 * earlier + rounding(self.time):
-                raise RunError(self._explain(f"the steps have shrunk to {gain / _STALL_STEPS:.1g} s"))
-            self._stall = (0, self.time, gain)
-
-    def _explain(self, symptom: str) -> str:
-        for time, point in [
-            (self.time, self.point),
-            self._field.ahead(self.time, self.point, self._nominals, self.duration),
-        ]:
-            data = self.parameters, self._inputs(time)
-            if np.isfinite(point).all() and (
-                fault := fault_at(self.dae, time, point[: self._size], *data, 1e-7)
-            ):
-                return f"{symptom}: {fault}"
-        sizes = self._nominals + np.abs(self.point)
-        terms = [*self.dae.states, *self.dae.algebraics]
-        if (growth := np.nan_to_num(sizes / self._nominals, nan=np.inf)).max() > 1e9:
-            return f"{symptom}: {terms[growth.argmax()].name} grows without bound. Check signs and gains"
-        worst = np.nan_to_num(np.abs(self._integrator.local_errors()) / sizes, nan=np.inf).argmax()
-        return (
-            f"{symptom}, mainly because of {terms[worst].name}. Look for a force that switches back and "
-            "forth or grows without bound there, declare a nominal value for it, or loosen the tolerance"
-        )
+    def _failure(self, symptom: str) -> RunError:
+        time, point = self._field.ahead(self.time, self.point, self.nominals, self.duration)
+        ahead = Moment(self.dae, np.array(time), point[: self._size], self.parameters, self._inputs(time))
+        errors = self._integrator.stepper.local_errors()
+        return RunError(explain(symptom, self._moment(), ahead, self.nominals, errors))
 
     def _load(self) -> None:
         self._field.data[:] = pack(self.parameters, self.time, self._inputs())

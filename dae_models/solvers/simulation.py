@@ -6,8 +6,7 @@ import math
 import numbers
 import signal
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any, get_args
 
 import numpy as np
@@ -20,8 +19,9 @@ from dae_models.files.limits import MAX_OUTPUT_ROWS
 from dae_models.language.component import Model
 from dae_models.language.units import in_si
 from dae_models.solvers.integrator import Method
+from dae_models.solvers.rescaling import rescaled
 from dae_models.solvers.result import Result
-from dae_models.solvers.run import Progress, Run
+from dae_models.solvers.run import Progress, Request, Run
 from dae_models.solvers.schedule import Schedule
 
 DEFAULT_TOLERANCE = 1e-10
@@ -77,15 +77,16 @@ def simulate(
         output_times(duration, output_step) if times is None else _given_times(times, duration, output_step)
     )
     dae = compile_model(model)
-    schedule = Schedule.of(dae, inputs, duration)
+    schedule, values = Schedule.of(dae, inputs, duration), dae.parameter_vector(parameters)
+    request = Request(dae, schedule, values, rows, float(tolerance), method, progress)
     with np.errstate(all="ignore"):  # what is not finite is reported by name
-        run = Run(dae, schedule, dae.parameter_vector(parameters), rows, float(tolerance), method)
+        run = Run(request)
         try:
-            with _deferred_interrupt(run):
-                run.complete(progress)
+            _complete(run)
         except RunError as error:
             message = f"at t = {run.time:.9g} s, {error}"
             raise SimulationError(message, run.result(message)) from None
+        run = rescaled(run, lambda nominals, budget: _complete(Run(request, nominals, budget)))
         if run.interrupted:
             raise Interrupted(run.result(f"interrupted at t = {run.time:.9g} s"))
         return run.result(None)
@@ -128,15 +129,15 @@ def _positive(name: str, value: Any) -> float:
     return float(seconds)
 
 
-@contextmanager
-def _deferred_interrupt(run: Run) -> Iterator[None]:
+def _complete(run: Run) -> Run:
     """Let Ctrl-C take effect between steps: raised within a callback from C, it would be lost."""
     on_main_thread = threading.current_thread() is threading.main_thread()
-    if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda *_: setattr(run, "interrupted", True))
+    deferred = on_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if deferred:
+        signal.signal(signal.SIGINT, lambda *_: setattr(run, "interrupted", True))
     try:
-        yield
+        run.complete()
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if deferred:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    return run

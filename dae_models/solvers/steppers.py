@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import weakref
-from ctypes import byref, c_double, c_int, c_void_p
-from typing import Protocol
+from abc import ABC, abstractmethod
+from ctypes import addressof, byref, c_double, c_int, c_void_p, cast
+from typing import Any
 
 from dae_models.compiler.dae import Array, Dae
 from dae_models.solvers import sundials
+from dae_models.solvers.binding import Stride, stepping_library
 from dae_models.solvers.field import Field
 from dae_models.solvers.newton_matrix import NewtonMatrix
 
@@ -16,31 +18,71 @@ _RETRIES = 40
 _KRYLOV_VECTORS = 10
 
 
-class Stepper(Protocol):
+class Stepper(ABC):
     """Advances the point `y`, which is the model's `[x, z]` less the field's offset."""
 
     name: str
+    time: float  # the end of the last good step
 
+    @abstractmethod
     def restart(self, time: float, point: Array) -> None: ...
 
+    @abstractmethod
     def step(self, limit: float) -> float | None:
         """Take one step, not past `limit`. Returns the new time, or None on failure."""
 
+    @abstractmethod
     def at(self, time: float) -> Array:
-        """The point at a time within the last step; the array is reused."""
+        """The point at a time within the last step; the array may be reused."""
 
+    @abstractmethod
     def local_errors(self) -> Array: ...
 
+    def stride(
+        self, limit: float, until: float, budget: int, watch: int | None, rows: int
+    ) -> tuple[int, bool]:
+        """Take one step or more, and return how many, and whether the last attempt succeeded.
 
-class _Sundials:
-    def __init__(self, api: sundials.Api, field: Field, absolute: Array) -> None:
-        self._api, self._field = api, field
+        It may go on while the time is short of `until`, the budget lasts and the watch sees nothing near;
+        then it records the rows of all steps but the last. `watch` and `rows` are addresses for stepping.c.
+        """
+        reached = self.step(limit)
+        if reached is None or reached <= self.time:
+            return 0, False
+        self.time = reached
+        return 1, True
+
+
+class _Sundials(Stepper):
+    _memory: c_void_p
+    _stride: Stride
+
+    def __init__(self, api: sundials.Api, field: Field, absolute: Array, set_stop_time: Any) -> None:
+        self._api, self._field, self._set_stop_time = api, field, set_stop_time
         self._point, self._sample, self._absolute = (sundials.Vector(api, field.size) for _ in range(3))
         self._absolute.values[:] = absolute
         self._views = sundials.Views(api, field.size)
-        self._time = c_double()
-        self._reached = byref(self._time)
+        self._reached = c_double()
         self._limit: float | None = None
+        self._library = stepping_library()
+
+    def stride(
+        self, limit: float, until: float, budget: int, watch: int | None, rows: int
+    ) -> tuple[int, bool]:
+        if limit != self._limit:
+            self._set_stop_time(self._memory, limit)
+            self._limit = limit
+        if self._library is None:
+            return super().stride(limit, until, budget, watch, rows)
+        self._stride.time = self.time
+        succeeded = self._library.stride(addressof(self._stride), watch, rows, limit, until, budget)
+        self.time = self._stride.time
+        return self._stride.taken, bool(succeeded)
+
+    def _prepare_stride(self, **pointers: Any) -> None:
+        pointers |= {"memory": self._memory, "point": self._point.address, "sample": self._sample.address}
+        addresses = {name: cast(pointer, c_void_p) for name, pointer in pointers.items()}
+        self._stride = Stride(field=self._field.address, **addresses)
 
 
 class Adams(_Sundials):
@@ -51,9 +93,10 @@ class Adams(_Sundials):
     def __init__(
         self, api: sundials.Api, field: Field, relative: float, absolute: Array, longest: float
     ) -> None:
-        super().__init__(api, field, absolute)
+        super().__init__(api, field, absolute, api.CVodeSetStopTime)
         self._memory = memory = c_void_p(api.CVodeCreate(sundials.ADAMS, sundials.FUNCTIONAL))
         weakref.finalize(self, api.CVodeFree, byref(memory))
+        self._prepare_stride(cvode=api.CVode, interpolate=api.CVodeGetDky)
         self._callback = field.right_side(self._views)
         api.CVodeSetErrFile(memory, None)
         api.CVodeInit(memory, self._callback, 0.0, self._point)
@@ -64,15 +107,12 @@ class Adams(_Sundials):
         api.CVodeSetMaxConvFails(memory, _RETRIES)
 
     def restart(self, time: float, point: Array) -> None:
-        self._point.values[:], self._limit = point, None
+        self.time, self._point.values[:], self._limit = time, point, None
         self._api.CVodeReInit(self._memory, time, self._point)
 
     def step(self, limit: float) -> float | None:
-        if limit != self._limit:
-            self._api.CVodeSetStopTime(self._memory, limit)
-            self._limit = limit
-        status = self._api.CVode(self._memory, limit, self._point, self._reached, sundials.ONE_STEP)
-        return self._time.value if status >= 0 else None
+        status = self._api.CVode(self._memory, limit, self._point, byref(self._reached), sundials.ONE_STEP)
+        return self._reached.value if status >= 0 else None
 
     def at(self, time: float) -> Array:
         self._api.CVodeGetDky(self._memory, time, 0, self._sample)
@@ -97,10 +137,11 @@ class Bdf(_Sundials):
     def __init__(
         self, api: sundials.Api, dae: Dae, field: Field, relative: float, absolute: Array, longest: float
     ) -> None:
-        super().__init__(api, field, absolute)
+        super().__init__(api, field, absolute, api.IDASetStopTime)
         self._rate = sundials.Vector(api, field.size)
         self._memory = memory = c_void_p(api.IDACreate())
         weakref.finalize(self, api.IDAFree, byref(memory))
+        self._prepare_stride(ida=api.IDASolve, interpolate=api.IDAGetDky, rate=self._rate.address)
         matrix, views = NewtonMatrix(dae, field), self._views
 
         def setup(time: float, point: int, _rate: int, _residual: int, shift: float, *_: int) -> int:
@@ -124,19 +165,16 @@ class Bdf(_Sundials):
         api.IDASpilsSetPreconditioner(memory, *self._callbacks[1:])
 
     def restart(self, time: float, point: Array) -> None:
-        self._point.values[:], self._limit = point, None
+        self.time, self._point.values[:], self._limit = time, point, None
         self._rate.values[:] = self._field(time, point)
         self._rate.values[self._field.states :] = 0.0
         self._api.IDAReInit(self._memory, time, self._point, self._rate)
 
     def step(self, limit: float) -> float | None:
-        if limit != self._limit:
-            self._api.IDASetStopTime(self._memory, limit)
-            self._limit = limit
         status = self._api.IDASolve(
-            self._memory, limit, self._reached, self._point, self._rate, sundials.ONE_STEP
+            self._memory, limit, byref(self._reached), self._point, self._rate, sundials.ONE_STEP
         )
-        return self._time.value if status >= 0 else None
+        return self._reached.value if status >= 0 else None
 
     def at(self, time: float) -> Array:
         self._api.IDAGetDky(self._memory, time, 0, self._sample)

@@ -95,7 +95,7 @@ class Vector:
 
     def __init__(self, functions: Api, size: int) -> None:
         self.values = np.zeros(size)
-        self._as_parameter_ = c_void_p(functions.N_VMake_Serial(size, self.values.ctypes.data))
+        self.address = self._as_parameter_ = c_void_p(functions.N_VMake_Serial(size, self.values.ctypes.data))
         self._destroy = functions.N_VDestroy_Serial
 
     def __del__(self) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dae_models.files.documents import read_document, validate
+from dae_models.files.fields import BadKey
 from dae_models.systems.base import System
 
 SYSTEMS = ("sail", "tether", "cable", "rods", "spacecraft", "assembly")
@@ -21,4 +22,8 @@ def load_system(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Sys
     """Read a scenario, apply overrides of the form `key.path=value`, and build its system."""
     document = read_document(Path(path), list(overrides))
     kind = system_class(document.choice("system", SYSTEMS))
-    return kind(validate(document, kind.schema))
+    scenario = validate(document, kind.schema)
+    try:
+        return kind(scenario)
+    except BadKey as fault:
+        raise document.error(fault.key, str(fault)) from None

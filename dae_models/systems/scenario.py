@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from dae_models.files.fields import BadKey, Duration, Limit, Number, Section, Unit
+from dae_models.files.fields import BadKey, Duration, Limits, Number, Section, Unit
 from dae_models.files.limits import FORMAT, MAX_OUTPUT_ROWS
 from dae_models.solvers.simulation import DEFAULT_TOLERANCE, LOOSEST_TOLERANCE, TIGHTEST_TOLERANCE
 
@@ -40,9 +40,7 @@ class Optimize(Section):
     settle_time: Annotated[float | None, Unit("s")] = Field(
         None, ge=0, description="Time after the law's end over which the residual motion is measured."
     )
-    limits: dict[str, Limit] = Field(
-        default_factory=dict, description="Bounds along the way, by signal name."
-    )
+    limits: Limits = Field(default_factory=dict, description="Bounds along the way, by signal name.")
 
 
 class Scenario(Section):

@@ -173,6 +173,7 @@ def test_a_component_that_was_never_added_is_named():
         simulate(m, 1.0)
 
 
+@pytest.mark.filterwarnings("ignore:.*too small to be resolved")
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(st.data())
 def test_random_small_models_run_or_explain_themselves(data):

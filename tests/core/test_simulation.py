@@ -173,3 +173,15 @@ def test_random_linear_systems_with_dense_mass_matrices_match_the_exponential(se
     m.initial(x, start)
     expected = expm(np.linalg.solve(mass, stiffness)) @ start
     assert np.ravel(simulate(m, 1.0)["x"][-1]) == pytest.approx(expected, rel=1e-6, abs=1e-7)
+
+
+def test_without_exported_sundials_scipy_stands_in(pendulum, monkeypatch):
+    monkeypatch.setattr("dae_models.solvers.sundials.api", lambda: None)
+    m, x, _ = pendulum
+    z = m.variable("z")
+    m.equation(z**3 + z, 2 * x)
+    m.when(z, direction="falling", once=True)
+    result = simulate(m, 1.0, output_step=0.1)
+    assert list(result.steps) == ["SciPy LSODA"]
+    assert result["x"] == pytest.approx(pendulum_x(result["t"]), abs=1e-7)
+    assert result.events[0].time == pytest.approx(ellipk(0.5) / np.sqrt(9.81), abs=1e-7)

@@ -1,0 +1,107 @@
+/* What SUNDIALS calls to evaluate a model, and the loop over uneventful steps, with no Python in between.
+   binding.py mirrors the structures. Without a compiler, Python does the same work, to the same digits. */
+#include <math.h>
+
+enum { ONE_STEP = 2 };
+
+/* The layout of a serial N_Vector. */
+typedef struct { long length; int owns_data; double *data; } Content;
+typedef struct { Content *content; void *operations; } Vector;
+
+/* A CasADi function of (time, point, data), with its buffers. */
+typedef struct {
+    int (*evaluate)(void *, void *, void *, void *, int);
+    void *arguments, *results, *integer_work, *work;
+    double *time, *point, *offset, *value;
+    int states, size;
+} Binding;
+
+/* The conditions of the events, and what Crossings in crossings.py knows about them. */
+typedef struct {
+    Binding *conditions;
+    double *time, *values, *slopes, *sides, *levels, *bands;
+    char *live;
+    int count;
+} Watch;
+
+/* The output times, which end with infinity, and the rows of Recorder in recorder.py. */
+typedef struct { double *times, *points; int count; } Rows;
+
+/* One of the two step functions is set. */
+typedef struct {
+    int (*cvode)(void *, double, Vector *, double *, int);
+    int (*ida)(void *, double, double *, Vector *, Vector *, int);
+    int (*interpolate)(void *, double, int, Vector *);
+    void *memory;
+    Vector *point, *rate, *sample;
+    Binding *field;
+    double time;
+    int taken;
+} Stride;
+
+static void evaluate(double time, const Vector *point, Binding *binding) {
+    const double *entries = point->content->data;
+    *binding->time = time;
+    for (int i = 0; i < binding->size; ++i) binding->point[i] = entries[i] + binding->offset[i];
+    binding->evaluate(binding->arguments, binding->results, binding->integer_work, binding->work, 0);
+}
+
+/* A positive return asks the integrator for a shorter step. */
+int right_side(double time, const Vector *point, Vector *rate, Binding *binding) {
+    double *entries = rate->content->data;
+    int undefined = 0;
+    evaluate(time, point, binding);
+    for (int i = 0; i < binding->size; ++i) undefined |= !isfinite(entries[i] = binding->value[i]);
+    return undefined;
+}
+
+int residual(double time, const Vector *point, const Vector *rate, Vector *result, Binding *binding) {
+    int undefined = right_side(time, point, result, binding);
+    double *entries = result->content->data;
+    for (int i = 0; i < binding->states; ++i) entries[i] = rate->content->data[i] - entries[i];
+    return undefined;
+}
+
+/* The test of Crossings.first. A step that passes it is entered in the watch; any other is left to Python. */
+static int stays_clear(Watch *watch, double time, const Vector *point) {
+    const double span = time - *watch->time, *raw = watch->conditions->value;
+    evaluate(time, point, watch->conditions);
+    for (int i = 0; i < watch->count; ++i) {
+        const double before = watch->values[i], after = raw[i] - watch->levels[i], side = watch->sides[i];
+        const double reach = 2 * fmax(fabs(after - before), watch->slopes[i] * span);
+        const int near = fmin(side * before, side * after) < reach;
+        if (watch->live[i] && near && (side != 0 || fabs(after) > watch->bands[i])) return 0;
+    }
+    for (int i = 0; i < watch->count; ++i) {
+        const double after = raw[i] - watch->levels[i];
+        watch->slopes[i] = fabs(after - watch->values[i]) / span;
+        watch->values[i] = after;
+    }
+    *watch->time = time;
+    return 1;
+}
+
+static void record(Rows *rows, const Stride *state) {
+    const int size = state->field->size;
+    for (; rows->times[rows->count] < state->time * (1 - 1e-13); ++rows->count) {
+        double *row = rows->points + (long long)size * rows->count;
+        state->interpolate(state->memory, rows->times[rows->count], 0, state->sample);
+        for (int i = 0; i < size; ++i) row[i] = state->sample->content->data[i] + state->field->offset[i];
+    }
+}
+
+/* Step towards `limit` until `until` is passed, `budget` is spent or a condition comes near zero.
+   The last step is left for Python to examine and record.
+   Returns 0 if a step fails; `time` is then the end of the last good one. */
+int stride(Stride *state, Watch *watch, Rows *rows, double limit, double until, int budget) {
+    for (state->taken = 0;;) {
+        double reached;
+        int status = state->cvode ? state->cvode(state->memory, limit, state->point, &reached, ONE_STEP)
+                                  : state->ida(state->memory, limit, &reached, state->point, state->rate, ONE_STEP);
+        if (status < 0 || reached <= state->time) return 0;
+        state->time = reached;
+        if (++state->taken >= budget || reached >= until) return 1;
+        if (watch && !stays_clear(watch, reached, state->point)) return 1;
+        record(rows, state);
+    }
+}
