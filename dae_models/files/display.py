@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from dae_models.files.record import Figure, LimitCheck, Record, Run
@@ -14,6 +14,7 @@ Tone = Literal["", "good", "doubtful", "bad"]
 
 _MOST_EVENTS = 24
 _NONE = "-"
+_REPLAY = "replay_error"  # the optimiser reports it, but it belongs with the checks
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -120,6 +121,9 @@ def verdict(record: Record) -> Verdict:
 def verdict_tables(record: Record) -> list[Table]:
     """Figures, limits and checks; those that the record lacks are left out."""
     runs = labelled_runs(record)
+    if record.run and _REPLAY in record.optimization:
+        checks = {**record.run.checks, _REPLAY: record.optimization[_REPLAY]}
+        runs[result_label(record)] = replace(record.run, checks=checks)
     tables = [_metrics_table(runs), _limits_table(record.limits), _checks_table(runs)]
     return [table for table in tables if table.rows]
 
@@ -127,6 +131,7 @@ def verdict_tables(record: Record) -> list[Table]:
 def detail_tables(record: Record) -> list[Table]:
     """Events and the optimiser's figures; those that the record lacks are left out."""
     figures = [Row(name, [_cell(figure)], figure.meaning) for name, figure in record.optimization.items()]
+    figures = [row for row in figures if not (record.run and row.name == _REPLAY)]
     tables = [_events_table(labelled_runs(record)), Table("Optimisation", ["Figure", "Value"], figures)]
     return [table for table in tables if table.rows]
 
@@ -200,8 +205,10 @@ def _limits_table(limits: Sequence[LimitCheck]) -> Table:
     rows = []
     for limit in limits:
         reached = _span(limit.least, limit.greatest, limit.unit)
-        outcome = "BROKEN" if not limit.met else "met" if limit.margin > 0 else "met, at the limit"
-        cells = [_allowed(limit), reached, quantity(limit.margin, limit.unit, 3), outcome]
+        rounding = 1e-8 * max(abs(limit.least), abs(limit.greatest))
+        margin = 0.0 if limit.met and abs(limit.margin) < rounding else limit.margin
+        outcome = "BROKEN" if not limit.met else "met" if margin > 0 else "met, at the limit"
+        cells = [_allowed(limit), reached, quantity(margin, limit.unit, 3), outcome]
         rows.append(Row(limit.signal, cells, tone="good" if limit.met else "bad"))
     return Table("Limits", ["Signal", "Allowed", "Reached", "Margin", "Verdict"], rows)
 

@@ -32,6 +32,19 @@ _MOST_EVENT_LINES = 200
 _LARGEST = 1e150  # beyond it, finding the ticks overflows
 _WIDTH, _ROW_HEIGHT = 9.6, 2.5  # inches
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.85, 0.2, 0.42, 0.48  # margins round each plot, in inches
+_LEGEND_LINE = 10  # points
+_LEGEND: dict[str, Any] = {
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 1),
+    "frameon": False,
+    "fontsize": 8,
+    "borderaxespad": 0,
+    "borderpad": 0.1,
+    "labelspacing": 0.2,
+    "handlelength": 1.3,
+    "handletextpad": 0.4,
+    "columnspacing": 1,
+}
 
 
 @dataclass(frozen=True)
@@ -53,6 +66,7 @@ class Chart:
     curves: Sequence[Curve]
     events: Sequence[tuple[str, float]] = ()
     limits: Sequence[float] = ()
+    span: Sequence[float] = ()  # values that the scale must reach, to match another chart
 
 
 class _NotebookFigure(Figure):
@@ -162,7 +176,7 @@ def _style(axes: Axes) -> None:
         formatter = ScalarFormatter()
         formatter.set_powerlimits((-4, 6))
         axis.set_major_formatter(formatter)
-        axis.get_offset_text().set(fontsize=8, color=_INK)
+        axis.get_offset_text().set(fontsize=8, color=_INK, ha="right")  # clear of the legend
 
 
 def _draw_chart(axes: Axes, chart: Chart) -> None:
@@ -175,16 +189,24 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
         (line,) = axes.plot(curve.times[kept], values[kept], color=curve.colour, linewidth=1.2, marker=marker)
         if len(chart.curves) > 1:
             legend.append((line, curve.label))
+    axes.update_datalim([(0, factor * value) for value in chart.span if abs(value) < _LARGEST], updatex=False)
     axes.margins(x=0, y=0.08)
     if len(legend) > len(COLOURS):  # colours repeat, so a key to each would mislead
         legend = [(legend[0][0], f"{legend[0][1]} and {len(legend) - 1} more")]
     legend += _mark_limits(axes, [factor * limit for limit in chart.limits])
     _mark_events(axes, chart.events)
-    axes.set_title(_short(chart.title, 52), loc="left", y=1, pad=14, size=10, weight="bold", **LITERAL)
+    legend_lines = _add_legend(axes, legend) if legend else 1
+    _add_title(axes, chart.title, pad=5 + _LEGEND_LINE * legend_lines)
     axes.set_xlabel("time (s)", size=8.5, color=_INK, labelpad=2)
     axes.set_ylabel(_short(typeset(unit), 24) or "dimensionless", size=8.5, color=_INK, **LITERAL)
-    if legend:
-        _add_legend(axes, legend)
+
+
+def _add_title(axes: Axes, title: str, pad: float) -> None:
+    """Set the title, in smaller type if it is long."""
+    room = 11.5 * _WIDTH * axes.get_position().width  # characters at full size
+    title = _short(title, int(1.35 * room))
+    size = 10 * room / max(room, len(title))
+    axes.set_title(title, loc="left", y=1, pad=pad, size=size, weight="bold", **LITERAL)
 
 
 def _mark_limits(axes: Axes, limits: Sequence[float]) -> list[tuple[Artist, str]]:
@@ -219,19 +241,22 @@ def _mark_events(axes: Axes, events: Sequence[tuple[str, float]]) -> None:
             free = time + (0.3 if crowded else 0.07 if side == "left" else 0.035) * (end - start)
 
 
-def _add_legend(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
-    """One line above the plot where the names fit, and a box inside it where they do not."""
+def _add_legend(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> int:
+    """Set the legend above the plot, which gives way to it, and return its number of lines."""
     labels = [_short(label, 32) for _, label in entries]
-    room = 11 * _WIDTH * axes.get_position().width  # characters
-    place: dict[str, Any] = {"loc": "upper right", "ncols": 2, "framealpha": 0.8, "edgecolor": "none"}
-    if sum(len(label) + 4 for label in labels) <= room:
-        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": len(labels), "frameon": False}
-        place |= {"borderaxespad": 0, "borderpad": 0.1}
-    spacing: dict[str, Any] = {"handlelength": 1.3, "handletextpad": 0.4, "columnspacing": 1}
-    legend = axes.legend([line for line, _ in entries], ["-"] * len(labels), fontsize=8, **spacing, **place)
+    box = axes.get_position()
+    room = int(15 * _WIDTH * box.width)  # characters
+    across = len(labels)
+    if sum(len(label) + 5 for label in labels) > room:
+        across = max(1, room // (max(map(len, labels)) + 5))
+    lines = -(-len(labels) // across)
+    given_up = (lines - 1) * _LEGEND_LINE / 72 / (_ROW_HEIGHT - _ABOVE - _BELOW)
+    axes.set_position((box.x0, box.y0, box.width, box.height * max(0.2, 1 - given_up)))
+    legend = axes.legend([line for line, _ in entries], ["-"] * len(labels), ncols=across, **_LEGEND)
     # Named afterwards, since matplotlib drops a label that begins with an underscore.
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, **LITERAL)
+    return lines
 
 
 def _short(text: str, most: int) -> str:

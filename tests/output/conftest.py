@@ -61,7 +61,7 @@ def optimisation(simulation):
             LimitCheck("payout_speed", "m/s", 0.0, 0.07, 0.0, 0.0536, True),
             LimitCheck("tension", "N", 2e-4, None, 1.02e-3, 6e-3, True),
         ],
-        optimization={"iterations": Figure(14)},
+        optimization={"iterations": Figure(14), "replay_error": Figure(2e-5)},
     )
 
 

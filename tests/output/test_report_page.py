@@ -189,3 +189,15 @@ def test_the_end_of_the_law_is_marked_once(simulation, monkeypatch, law_end, mar
     monkeypatch.setattr(figures, "to_png", drawn.append)
     figures.draw_sections(replace(simulation, run=replace(simulation.run, law_end=law_end)))
     assert [text.get_text() for text in drawn[0].axes[0].texts] == marks
+
+
+def test_runs_side_by_side_share_a_scale_unless_residual(optimisation, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(figures, "to_png", drawn.append)
+    panels = [Panel("Both", ["lag", "tension"]), Panel("Swing", ["lag"], after=140.0)]
+    baseline = replace(optimisation.baseline, law_end=180.0)
+    figures.draw_sections(replace(optimisation, panels=panels, baseline=baseline, law=None, limits=()))
+    motion, residual = (figure.axes for figure in drawn)
+    assert motion[0].get_ylim() == motion[1].get_ylim()
+    assert residual[0].get_ylim()[1] > 100 * residual[1].get_ylim()[1]
+    assert [axes.get_xlim() for axes in residual] == [(180, 220), (140, 220)]

@@ -17,7 +17,7 @@ def test_an_optimum_is_printed_beside_its_baseline(optimisation, capsys):
     out, err = capsys.readouterr()
     assert re.search(r"swing +11\.46 deg +0\.01146 deg +1,000 times lower", out)
     assert re.search(r"tension +at least 2e-4 N +0\.00102 to 0\.006 N +8\.2e-4 N +met", out)
-    assert re.search(r"constraint_error +3e-11 +3e-11 +within 1e-6", out)
+    assert re.search(r"constraint_error +3e-11 +3e-11 +within 1e-6\s+replay_error +- +2e-5", out)
     assert re.search(r"payout\.stop +140 s", out)
     assert not err
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import matplotlib as mpl
+import numpy as np
 
 from dae_models.files.display import labelled_runs, result_label
 from dae_models.files.plots import BASELINE_COLOUR, Chart, curves_of, draw, group_signals, to_png
@@ -53,7 +55,7 @@ def _law_charts(record: Record) -> list[list[Chart]]:
     if record.baseline and len(record.baseline.columns.get("t", ())):
         runs = {"Baseline": record.baseline} | runs
     panels = [
-        replace(panel, title=panel.title.replace("_", " ").capitalize())
+        replace(panel, title=re.sub(r"[_.]", " ", panel.title).capitalize())
         for panel in group_signals(list(record.law), units)
     ]
     return [_charts(panel, runs, record.limits) for panel in panels]
@@ -61,19 +63,32 @@ def _law_charts(record: Record) -> list[list[Chart]]:
 
 def _charts(panel: Panel, runs: Mapping[str, Run], limits: Sequence[LimitCheck]) -> list[Chart]:
     """One chart, or the baseline's beside the optimum's where one would be unreadable."""
-    charts = {label: chart for label, run in runs.items() if (chart := _chart(panel, run, limits))}
-    # Residual motion differs by orders of magnitude, so each run needs its own scale.
-    if len(charts) == 2 and len(panel.signals) == 1 and panel.after is None:
-        (first, before), (second, after) = charts.items()
-        baseline = replace(before.curves[0], label=first.lower(), colour=BASELINE_COLOUR)
-        curves = [baseline, replace(after.curves[0], label=second.lower())]
-        return [replace(after, curves=curves)]
-    return [
-        replace(chart, title=f"{chart.title}: {label.lower()}")
-        if len(runs) > 1 or label == "Baseline"
-        else chart
-        for label, chart in charts.items()
-    ]
+    charts = {}
+    for label, run in runs.items():
+        shown = panel
+        if label == "Baseline" and panel.after is not None:  # its law may last longer than the optimum's
+            shown = replace(panel, after=max(panel.after, run.law_end or 0.0))
+        if chart := _chart(shown, run, limits):
+            charts[label] = chart
+    # Residual motion differs by orders of magnitude, so there each run keeps its own scale.
+    if len(charts) == 2 and panel.after is None:
+        if len(panel.signals) == 1:
+            return [_overlay(charts)]
+        span = _extremes(charts.values())
+        charts = {label: replace(chart, span=span) for label, chart in charts.items()}
+    if len(runs) == 1 and "Baseline" not in runs:
+        return list(charts.values())
+    return [replace(chart, title=f"{label} · {chart.title}") for label, chart in charts.items()]
+
+
+def _overlay(charts: Mapping[str, Chart]) -> Chart:
+    baseline, optimum = (replace(chart.curves[0], label=label.lower()) for label, chart in charts.items())
+    return replace(list(charts.values())[-1], curves=[replace(baseline, colour=BASELINE_COLOUR), optimum])
+
+
+def _extremes(charts: Iterable[Chart]) -> list[float]:
+    curves = [curve for chart in charts for curve in chart.curves]
+    return [float(extreme.reduce(curve.values)) for curve in curves for extreme in (np.fmin, np.fmax)]
 
 
 def _chart(panel: Panel, run: Run, limits: Sequence[LimitCheck]) -> Chart | None:
@@ -82,6 +97,8 @@ def _chart(panel: Panel, run: Run, limits: Sequence[LimitCheck]) -> Chart | None
     curves = curves_of(run.columns, drawn, panel.after)
     if not curves or not len(curves[0].times):
         return None
+    if len(names) > 2 and len({name[:-1] for name in names}) == 1 and re.search(r"\.[wxyz]$", names[0]):
+        curves = [replace(curve, label=curve.label[-1]) for curve in curves]  # the title names the vector
     bounds = {
         bound
         for limit in limits

@@ -32,7 +32,8 @@ def render_page(template: str = "page.html", **content: Any) -> str:
     """Render a template with everything escaped.
 
     The base layout takes `title`, `subtitle` and a `verdict`, and if wanted `warnings`, `tables` (shown
-    first), `sections` (images by heading), `details` (tables shown last) and `scenario` (text).
+    first), `sections` (images by heading), `notes` (text by heading), `details` (tables shown last) and
+    `scenario` (text).
     """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
@@ -44,7 +45,7 @@ def render_page(template: str = "page.html", **content: Any) -> str:
     )
     environment.filters["typeset"] = typeset
     environment.filters["top_level_blocks"] = re.compile(r"\n(?=[^\s-])").split
-    defaults = {"warnings": (), "tables": (), "sections": {}, "details": (), "scenario": ""}
+    defaults = {"warnings": (), "tables": (), "sections": {}, "notes": {}, "details": (), "scenario": ""}
     return environment.get_template(template).render(defaults | content, versions=package_versions())
 
 

@@ -38,6 +38,7 @@ def write_report(folder: Path, record: Record, scenario: str) -> None:
         warnings=warnings,
         tables=verdict_tables(record),
         sections=sections,
+        notes={"Residual vibration": "Each plot has its own scale."} if len(runs) > 1 else {},
         left_out=left_out,
         animation=animation_data({label: run.shape for label, run in runs.items() if run.shape}),
         details=detail_tables(record),

@@ -18,7 +18,7 @@
   const spatial = data.axes.length === 3;
   const camera = { azimuth: -0.6, elevation: 0.45 };
   let place; // from a point in metres to the picture
-  let progress = 1;
+  let progress = (views.at(-1).times.at(-1) - start) / (end - start) || 0; // the end of the result
   let request = null;
 
   // Frames of lines of points, in metres from the centre of the bounding box.
