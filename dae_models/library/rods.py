@@ -24,9 +24,9 @@ _GAUSS_POINTS = 4  # exact for the square of a cubic
 class ElasticRod(Component):
     """A uniform rod from `start` to `end`, along their x axes, which bends in their x-y plane.
 
-    At the fraction z of its length it lies `length * (alpha z (1 - z)^2 - beta z^2 (1 - z))` off its chord, so
-    `alpha` and `beta` are the slopes of its ends, positive about z. It starts straight. `bending` is "full",
-    "quasi_static" (bending has no inertia and no rate, so its equations are algebraic) or "rigid".
+    At the fraction z of its length it lies `length * (alpha z (1 - z)^2 - beta z^2 (1 - z))` off its chord,
+    so `alpha` and `beta` are the slopes of its ends, positive about z. It starts straight. `bending` is
+    "full", "quasi_static" (bending has no inertia and no rate, so its equations are algebraic) or "rigid".
 
     The frames are the end sections. With `chord_frames` they stay parallel to the chord instead, for a rod
     between hinges that take its slopes as their `bend`.

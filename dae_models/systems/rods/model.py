@@ -143,6 +143,7 @@ class RodChain(Model):
             self.rods.append(outer)
 
         self.signal("hinge_torque", column(rod.torque for rod in self.rods), "N*m")
+        self.signal("hinge_angle", column(rod.hinge.angle for rod in self.rods), "rad")
         self.signal("hinge_rate", column(rod.hinge.rate for rod in self.rods), "rad/s")
         self.signal("hub_torque", hub.torque, "N*m")
         self.signal("hub_force", hub.thrust, "N")

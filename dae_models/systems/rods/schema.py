@@ -86,7 +86,7 @@ class Table(Section):
 
     law: Literal["table"]
     file: InputFile = Field(
-        description="Column t, and any of rod1.torque, rod2.torque, ..., hub.torque, hub.force.x, hub.force.y."
+        description="Column t, and any of rod1.torque, ..., hub.torque, hub.force.x, hub.force.y."
     )
 
 
@@ -120,6 +120,6 @@ class RodsScenario(Scenario):
             if later.start <= earlier.start:
                 raise BadKey(
                     f"loads.{index}.from",
-                    f"{later.start:g} s is not after the {earlier.start:g} s before it. List loads by rising time.",
+                    f"{later.start:g} s is not after the {earlier.start:g} s before it. Sort the loads.",
                 )
         return self

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
-from dae_models.compiler.dae import Array
 from dae_models.errors import InputError
 from dae_models.files.record import Figure, Panel, Shape
 from dae_models.files.tables import read_table
@@ -27,15 +26,24 @@ class Rods(System[RodsScenario]):
     schema = RodsScenario
     model: RodChain
 
-    def __init__(self, scenario: RodsScenario) -> None:
+    def __init__(self, scenario: RodsScenario, model: RodChain | None = None) -> None:
         super().__init__(scenario)
-        self.model = RodChain(scenario)
+        self.model = model or RodChain(scenario)
         self.signals = (
             *(f"hub.{name}" for name in _HUB_SIGNALS),
             *(f"{rod.name}.{name}" for rod in self.model.rods for name in _ROD_SIGNALS),
             *HUB_CONTROL_UNITS,
             *_TOTALS,
         )
+
+    @property
+    def controls(self) -> dict[str, list[str]]:
+        """The inputs that each name in `optimize.controls` stands for."""
+        return {
+            "hinge_torque": self._of_rods("torque"),
+            "hub_torque": ["hub.torque"],
+            "hub_force": ["hub.force.x", "hub.force.y"],
+        }
 
     @property
     def control_units(self) -> dict[str, str]:
@@ -69,7 +77,7 @@ class Rods(System[RodsScenario]):
             "latched": Figure(len(latches), "", "Latches that have caught"),
             "deployment_time": Figure(opened, "s", "Time at which the last latch catches"),
             "latch_speed": Figure(max(speeds, default=None), "rad/s", "Fastest entry into a latch"),
-            "fold_back": Figure(self._fold_back(audit), "rad", "Furthest turn back past a stowed angle"),
+            "fold_back": Figure(self.fold_back(audit), "rad", "Furthest turn back past a stowed angle"),
             "peak_slope": Figure(float(np.abs(slopes).max()), "rad", "Largest bending slope of a rod's end"),
             "peak_hinge_torque": Figure(float(np.abs(audit["hinge_torque"]).max()), "N*m", "Of any motor"),
             "final_spin_rate": Figure(
@@ -109,13 +117,9 @@ class Rods(System[RodsScenario]):
         if not law_end:
             return panels
         controls = self.scenario.optimize.controls if self.scenario.optimize else ("hinge_torque",)
-        laws = {
-            "hinge_torque": Panel("Hinge torques", self._of_rods("torque")),
-            "hub_torque": Panel("Torque on the hub", ["hub.torque"]),
-            "hub_force": Panel("Force on the hub", ["hub.force.x", "hub.force.y"]),
-        }
+        laws = [Panel(name.replace("_", " ").capitalize(), self.controls[name]) for name in controls]
         ringing = Panel("Bending of the first rod after the opening", ["rod1.alpha"], after=law_end)
-        return [*(panel for name, panel in laws.items() if name in controls), *panels, ringing]
+        return [*laws, *panels, ringing]
 
     def shape(self, frames: Moment) -> Shape:
         hub = self.model.hub
@@ -127,7 +131,8 @@ class Rods(System[RodsScenario]):
         box = half * np.array([[1, 1, 0], [-1, 1, 0], [-1, -1, 0], [1, -1, 0], [1, 1, 0]])
         return Shape(frames.times, [chain, np.tile(box, (len(chain), 1, 1))], "hub axes", "y")
 
-    def _fold_back(self, audit: Moment) -> float | None:
+    def fold_back(self, audit: Moment) -> float | None:
+        """How far any hinge turns past its stowed angle, away from its latch."""
         latching = [rod.hinge.angle for rod in self.model.rods if rod.hinge.latch]
         if not latching:
             return None
