@@ -56,6 +56,7 @@ def structure(system: System[Any]) -> Findings:
         "events": len(dae.flat.events),
     }
     constraints = [each.source.label for each in reduced.invariants if each.order == 0]
+    dropped = [each.label for each in dae.flat.redundant]
     alike = Counter(re.sub(r"\[\d+\]", "", label) for label in constraints)
     overview = [Row(name.replace("_", " "), [str(count)]) for name, count in counts.items()]
     tables = [
@@ -63,8 +64,11 @@ def structure(system: System[Any]) -> Findings:
         Table(
             "Constraints held", ["Constraint", "Count"], [Row(name, [str(n)]) for name, n in alike.items()]
         ),
+        Table(
+            "Constraints dropped, as they repeat others", ["Constraint"], [Row(name, []) for name in dropped]
+        ),
     ]
-    return Findings(tables, {**counts, "constraints": constraints})
+    return Findings(tables, {**counts, "constraints": constraints, "redundant_constraints": dropped})
 
 
 def spectrum(system: System[Any]) -> Findings:

@@ -1,6 +1,6 @@
 """From a tree of components to one list of scalar equations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import casadi as ca
@@ -9,11 +9,12 @@ from dae_models.compiler.aliases import remove_aliases
 from dae_models.compiler.connections import join_connectors
 from dae_models.compiler.kinematics import resolve_frames
 from dae_models.compiler.lagrange import equations_of_motion
+from dae_models.compiler.loops import close_loops
 from dae_models.compiler.replacements import Replacements
 from dae_models.errors import ModelError
 from dae_models.language.component import Component, Model
 from dae_models.language.declarations import Equation, Event, Signal
-from dae_models.language.symbols import TIME, Kind, Quantity, column, listed, terms_in
+from dae_models.language.symbols import TIME, Kind, Quantity, Term, column, listed, terms_in
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class FlatModel:
     signals: dict[str, Signal]
     replacements: Replacements
     aliases_removed: int
+    redundant: Sequence[Equation]  # closures of loops that repeat others, and were dropped
+    guesses: Mapping[Term, float]  # an assembled position of the loops
 
 
 def flatten(model: Model) -> FlatModel:
@@ -43,8 +46,8 @@ def flatten(model: Model) -> FlatModel:
 
     equations = [equation for each in declared for equation in each.equations]
     equations += join_connectors(components, replacements, {speed.quantity for speed in speeds})
-    closures = resolve_frames(components, replacements)
-    constraints = [constraint for each in declared for constraint in each.constraints] + closures
+    closures = close_loops(resolve_frames(components, replacements), components, replacements)
+    constraints = [constraint for each in declared for constraint in each.constraints] + [*closures.kept]
     equations += equations_of_motion(model, speeds, constraints, replacements)
 
     stated = _replaced(equations, replacements)
@@ -52,7 +55,8 @@ def flatten(model: Model) -> FlatModel:
     equations = _replaced(remove_aliases(stated, replacements, mechanical), replacements)
 
     quantities = [quantity for each in declared for quantity in each.quantities]
-    quantities += [closure.unknown.quantity for closure in closures if closure.unknown]
+    quantities += [closure.unknown.quantity for closure in closures.kept if closure.unknown]
+    quantities += closures.weights
     flat = FlatModel(
         model,
         variables=[each for each in quantities if each.kind is Kind.VARIABLE and each not in replacements],
@@ -61,10 +65,12 @@ def flatten(model: Model) -> FlatModel:
         equations=equations,
         initials=_replaced([start for each in declared for start in each.initials], replacements),
         invariants=_replaced([held for each in declared for held in each.invariants], replacements),
-        events=[event for each in declared for event in each.events],
+        events=[event for each in declared for event in each.events] + [*closures.events],
         signals=_signals(components),
         replacements=replacements,
         aliases_removed=len(stated) - len(equations),
+        redundant=closures.redundant,
+        guesses=closures.guesses,
     )
     _refuse_strangers(flat)
     return flat

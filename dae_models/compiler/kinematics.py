@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import casadi as ca
 
@@ -15,46 +16,83 @@ from dae_models.language.frames import WORLD, Frame, Link, Motion
 from dae_models.language.symbols import Kind, Quantity, column, declared_terms, listed
 
 
-def resolve_frames(components: Sequence[Component], replacements: Replacements) -> list[Equation]:
-    """Define each frame's placeholders, and return the constraints that close loops."""
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """A loop, cut at one link. Gaps are in the axes of the loop's base, and twists in those of the cut."""
+
+    cut: Link
+    members: Sequence[Component]
+    gaps: Sequence[Equation]
+    twists: Sequence[Equation]  # none if the cut ties only the origins
+    mismatch: ca.SX  # the turn across the cut, less the identity; unlike a twist it sees half a turn
+
+    @property
+    def closures(self) -> list[Equation]:
+        return [*self.gaps, *self.twists]
+
+    @property
+    def title(self) -> str:
+        return f"the loop through {listed([member.path for member in self.members], 12)}"
+
+
+def resolve_frames(components: Sequence[Component], replacements: Replacements) -> list[Loop]:
+    """Define each frame's placeholders, and return the loops that remain to be closed."""
     tree = _Tree(junctions(components, Frame), replacements)
     pending = [link for component in components for link in component.declared.links]
-    closing: list[Link] = []
     # Links that carry axes go first: a loop is best cut at a thread, which ties only the origins.
     pending.sort(key=lambda link: link.turn is None)
-    while link := next((link for link in pending if tree.follow(link, closing)), None):
+    while link := next((link for link in pending if tree.follow(link)), None):
         pending.remove(link)
     tree.require_complete()
-    return [constraint for link in closing for constraint in _closure(link)]
+    return [_loop(cut, tree.route(cut.start), tree.route(cut.end)) for cut in tree.cuts]
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """A link as the tree passes it, from the frame `origin`."""
+
+    link: Link
+    origin: Frame | None
+
+    def taken_from(self, motion: Motion) -> Motion | None:
+        return self.link.forward(motion) if self.origin is self.link.start else self.link.backward(motion)
 
 
 class _Tree:
     def __init__(self, joined: Sequence[Sequence[Frame]], replacements: Replacements) -> None:
         self.junction = {frame: frames for frames in joined for frame in frames}
         self.motion: dict[Frame | None, Motion] = {None: WORLD}
+        self.arrival: dict[Frame, _Step] = {}
+        self.cuts: list[Link] = []
         self.replacements = replacements
 
-    def follow(self, link: Link, closing: list[Link]) -> bool:
+    def follow(self, link: Link) -> bool:
         """Use `link` to reach a new frame or to close a loop; False if it cannot be used yet."""
-        start, end = self.motion.get(link.start), self.motion.get(link.end)
-        if start is not None and end is not None:
-            closing.append(link)
-        elif start is not None and self._can_place(link.end, link):
-            self._place(link.end, link.forward(start))
-        elif end is not None and link.start is not None and self._can_place(link.start, link):
-            if (motion := link.backward(end)) is None:
-                return False
-            self._place(link.start, motion)
-        else:
+        if link.start in self.motion and link.end in self.motion:
+            self.cuts.append(link)
+            return True
+        origin, target = (link.start, link.end) if link.start in self.motion else (link.end, link.start)
+        if origin not in self.motion or target is None or not self._can_place(target, link):
             return False
-        return True
+        step = _Step(link, origin)
+        if (motion := step.taken_from(self.motion[origin])) is not None:
+            self._place(target, step, motion)
+        return motion is not None
+
+    def route(self, frame: Frame | None) -> list[_Step]:
+        """The steps from the world to a frame."""
+        steps = []
+        while frame is not None:
+            steps.append(self.arrival[frame])
+            frame = steps[-1].origin
+        return steps[::-1]
 
     def require_complete(self) -> None:
         loose = [frame.path for frame in self.junction if frame not in self.motion]
         if loose:
             raise ModelError(
                 f"the motion of {listed(loose)} is not settled. Join each body to the world through joints "
-                "(a free joint if it floats); a rigid body on the end of a thread needs a ball joint"
+                "(a floating joint if it is free); a rigid body on the end of a thread needs a ball joint"
             )
 
     def _can_place(self, frame: Frame, link: Link) -> bool:
@@ -62,10 +100,10 @@ class _Tree:
             raise ModelError(f"{link.owner.path} links {frame.path}, which is not part of the model")
         return link.turn is not None or not any(each.oriented for each in self.junction[frame])
 
-    def _place(self, frame: Frame, motion: Motion) -> None:
+    def _place(self, frame: Frame, step: _Step, motion: Motion) -> None:
         values = ca.densify(_entries(motion)).elements()
         for each in self.junction[frame]:
-            self.motion[each] = motion
+            self.motion[each], self.arrival[each] = motion, step
             for term, value in zip(declared_terms(_entries(each), each.path), values, strict=True):
                 self.replacements.add(term.quantity, value)
 
@@ -74,28 +112,47 @@ def _entries(motion: Motion) -> ca.SX:
     return column([motion.position, motion.rotation, motion.velocity, motion.rate])
 
 
-def _closure(link: Link) -> list[Equation]:
-    reached = link.forward(link.start or WORLD)
-    gaps = [
-        (f"gap.{axis}", gap, link.scale, "N") for axis, gap in _by_axis(reached.position - link.end.position)
-    ]
-    if link.turn is not None:
-        error = link.end.rotation.T @ reached.rotation
-        twist = (
-            ca.vertcat(error[2, 1] - error[1, 2], error[0, 2] - error[2, 0], error[1, 0] - error[0, 1]) / 2
-        )
-        gaps += [(f"twist.{axis}", gap, ca.SX(1), "N*m") for axis, gap in _by_axis(twist)]
+def _loop(cut: Link, to_start: list[_Step], to_end: list[_Step]) -> Loop:
+    """The loop as seen from where its two branches part, so that what carries it plays no role."""
+    shared = sum(first is second for first, second in zip(to_start, to_end, strict=False))
+    outward, inward = [*to_start[shared:], _Step(cut, cut.start)], to_end[shared:]
+    links = [step.link for step in (*outward, *reversed(inward))]
+    base = WORLD
+    if (fork := outward[0].origin) is not None and any(link.world_axes for link in links):
+        base = Motion(WORLD.position, fork.rotation, WORLD.velocity, WORLD.rate)
+    reached, target = _travel(base, outward), _travel(base, inward)
+
+    size = _perimeter(links) if cut.scale.is_one() else cut.scale
+    gaps = _closures(cut, "gap", reached.position - target.position, size, "N")
+    members = list(dict.fromkeys(link.owner for link in links))
+    if cut.turn is None:
+        return Loop(cut, members, gaps, [], ca.SX(0, 1))
+    turn = target.rotation.T @ reached.rotation
+    twists = _closures(cut, "twist", ca.inv_skew(turn), ca.SX(1), "N*m")
+    return Loop(cut, members, gaps, twists, column([turn - WORLD.rotation]))
+
+
+def _travel(motion: Motion, steps: Sequence[_Step]) -> Motion:
+    for step in steps:
+        motion = step.taken_from(motion) or motion
+    return motion
+
+
+def _perimeter(links: Sequence[Link]) -> ca.SX:
+    """The length of the links round a loop, without the way from the world to a floating body."""
+    total = ca.sum(column(ca.norm_2(link.offset) for link in links if link.velocity is None))
+    return ca.if_else(total > 0, total, 1.0)
+
+
+def _closures(cut: Link, kind: str, residuals: ca.SX, scale: ca.SX, unit: str) -> list[Equation]:
     return [
         Equation(
-            link.owner,
-            f"loop closure {name} at {link.end.name}",
-            gap,
+            cut.owner,
+            f"loop closure {kind}.{axis} at {cut.end.name}",
+            residual,
             scale=scale,
-            unknown=Quantity(link.owner, f"{link.end.name}.{name}", Kind.VARIABLE, unit).term(),
+            least_differentiations=2,  # so that a joint which carries no mass still has a rate
+            unknown=Quantity(cut.owner, f"{cut.end.name}.{kind}.{axis}", Kind.VARIABLE, unit).term(),
         )
-        for name, gap, scale, unit in gaps
+        for axis, residual in zip("xyz", ca.densify(residuals).elements(), strict=True)
     ]
-
-
-def _by_axis(vector: ca.SX) -> list[tuple[str, ca.SX]]:
-    return list(zip("xyz", ca.densify(vector).elements(), strict=True))

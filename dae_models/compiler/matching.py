@@ -29,7 +29,7 @@ def offsets(equations: Sequence[Equation], variables: Sequence[Quantity]) -> tup
         (orders.max(initial=0) + 1.0 - orders, (rows, columns)), (len(equations), len(variables))
     )
     _require_balance(weights, equations, variables)
-    differentiations = np.zeros(len(equations), dtype=np.int64)
+    differentiations = np.array([each.least_differentiations for each in equations], dtype=np.int64)
     if not equations:
         return differentiations, differentiations
     _, partner = min_weight_full_bipartite_matching(weights)

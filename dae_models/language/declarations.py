@@ -25,6 +25,7 @@ class Equation:
     sides: tuple[ca.SX, ca.SX] | None = None  # as written, for messages
     scale: ca.SX | None = None  # what a violation is measured against
     unknown: Term | None = None  # the speed or multiplier that a mechanical equation belongs to
+    least_differentiations: int = 0
 
     @property
     def label(self) -> str:

@@ -1,4 +1,4 @@
-"""Point masses and rigid bodies. Neither has coordinates: joints and threads move their frames."""
+"""The ground, point masses and rigid bodies. None has coordinates: joints and threads move their frames."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,15 @@ import casadi as ca
 from dae_models.language.component import Component
 from dae_models.language.symbols import Value
 from dae_models.library.fields import Extent, Field, Particle
+from dae_models.library.geometry import Carrier
+
+
+class Ground(Carrier):
+    """The world's own frame, `origin`. `attach` adds other frames that stand still."""
+
+    def __init__(self, name: str = "ground") -> None:
+        super().__init__(name)
+        self.origin = self.attach("origin")
 
 
 class PointMass(Component):
@@ -26,8 +35,8 @@ class PointMass(Component):
             field.act_on_particle(self, particle)
 
 
-class RigidBody(Component):
-    """A body whose frame `centre` is at its centre of mass.
+class RigidBody(Carrier):
+    """A body whose frame `centre` is at its centre of mass. `attach` adds other frames to it.
 
     `inertia` is about that point and in those axes: a tensor, or three principal moments.
     """
@@ -46,7 +55,7 @@ class RigidBody(Component):
         moments = self.parameter("inertia", inertia, "kg*m^2")
         self.inertia = ca.diag(moments) if moments.is_vector() else moments
         self.ballistic_coefficient = self.parameter("ballistic_coefficient", ballistic_coefficient, "m^2/kg")
-        self.centre = centre = self.frame("centre")
+        self.centre = self._root = centre = self.frame("centre")
 
         self.kinetic_energy(self.mass * ca.sumsqr(centre.velocity) / 2)
         self.kinetic_energy(ca.dot(centre.rate, self.inertia @ centre.rate) / 2)

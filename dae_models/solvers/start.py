@@ -53,7 +53,7 @@ class _Plan:
         moving = {*dae.states, *dae.reduced.unknowns}
         place = {term: index for index, term in enumerate(terms)}
         self.fixed: dict[int, Equation] = {}
-        values = [0.0 if term.guess is None else term.guess for term in terms]
+        values = [dae.flat.guesses.get(term, 0.0 if term.guess is None else term.guess) for term in terms]
         others = []
         for equation in dae.flat.initials:
             term, value = _assignment(equation.residual)

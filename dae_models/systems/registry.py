@@ -26,4 +26,4 @@ def load_system(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Sys
     try:
         return kind(scenario)
     except BadKey as fault:
-        raise document.error(fault.key, str(fault)) from None
+        raise document.error(fault.key, fault.message) from None

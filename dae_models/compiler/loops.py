@@ -1,0 +1,137 @@
+"""Closed loops: drop the constraints that repeat others.
+
+A planar linkage of spatial joints states six constraints where three hold it. Which ones repeat is found from
+their rank at a few assembled positions. In some linkages, such as Bennett's or three parallel cranks, the
+answer changes along the motion. Those are held by blends of their constraints, which an event renews.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import casadi as ca
+import numpy as np
+
+from dae_models.compiler.kinematics import Loop
+from dae_models.compiler.linkage import CLOSED, Array, Linkage, relative
+from dae_models.compiler.replacements import Replacements
+from dae_models.language.component import Component
+from dae_models.language.declarations import Equation, Event
+from dae_models.language.symbols import Kind, Quantity, Term, column, der, listed, symbols
+
+_OPENED = 1e-5  # the relative gap at which a run fails
+_LEAST_ALIGNMENT = 0.7  # of the blends in use with the best ones; at 0 they no longer hold the loop
+_NOTHING = ca.SX(0, 1)
+
+
+@dataclass(frozen=True)
+class Closures:
+    kept: Sequence[Equation] = ()
+    redundant: Sequence[Equation] = ()
+    events: Sequence[Event] = ()
+    weights: Sequence[Quantity] = ()  # the parameters of the blends
+    guesses: Mapping[Term, float] = field(default_factory=dict)
+
+
+def close_loops(
+    loops: Sequence[Loop], components: Sequence[Component], replacements: Replacements
+) -> Closures:
+    if not loops:
+        return Closures()
+    linkage = Linkage(loops, components, replacements)
+    start = linkage.assemble()
+    stated = [each for loop in loops for each in loop.closures]
+    samples = [linkage.gradients(point) for point in linkage.wander(start)]
+    # What is left out here is the same sum of other constraints in every position.
+    needed = _independent_rows(np.hstack(samples))
+    gradients = max((each[needed] for each in (linkage.gradients(start), *samples)), key=_rank)
+    chosen = [needed[row] for row in _independent_rows(gradients)]
+    dependencies = np.hstack([np.linalg.svd(each[needed])[0][:, len(chosen) :] for each in samples])
+    shifting = np.abs(dependencies).max(axis=1, initial=0.0) > CLOSED
+
+    kept = [stated[row] for row, flag in zip(needed, shifting, strict=True) if not flag]
+    events, weights = [], []
+    if shifting.any():
+        speeds = symbols(speed for each in components for speed in each.declared.speeds)
+        mixed = [stated[row] for row, flag in zip(needed, shifting, strict=True) if flag]
+        blends = _Blends(mixed, gradients[shifting], len(chosen) - len(kept))
+        kept, weights, events = (
+            kept + blends.equations,
+            blends.weights,
+            [blends.renewal(speeds, replacements)],
+        )
+    return Closures(
+        kept,
+        [each for row, each in enumerate(stated) if row not in chosen],
+        events + [guard for loop in loops if (guard := _guard(loop, kept))],
+        weights,
+        linkage.moved(start) if any(loop.twists for loop in loops) else {},
+    )
+
+
+def _independent_rows(matrix: Array) -> list[int]:
+    """By Gram-Schmidt, with the largest remainder first."""
+    chosen = []
+    while (sizes := np.linalg.norm(matrix, axis=1)).max(initial=0.0) > CLOSED:
+        chosen.append(row := int(np.argmax(sizes)))
+        matrix = matrix - np.outer(matrix @ matrix[row], matrix[row]) / sizes[row] ** 2
+    return sorted(chosen)
+
+
+def _rank(matrix: Array) -> int:
+    return len(_independent_rows(matrix))
+
+
+class _Blends:
+    """`count` orthonormal combinations of constraints, which span the directions in which they can open."""
+
+    def __init__(self, mixed: Sequence[Equation], gradients: Array, count: int) -> None:
+        self.owner, self.residuals = mixed[0].owner, relative(mixed)
+        self.weights = [
+            Quantity(self.owner, f"blend.weight[{index}]", Kind.PARAMETER, value=float(value))
+            for index, value in enumerate(np.linalg.svd(gradients)[0][:, :count].T.ravel())
+        ]
+        self.basis = ca.reshape(symbols(each.term() for each in self.weights), len(mixed), count)
+        self.equations = [
+            replace(
+                mixed[0],
+                title=f"blended loop closure[{index}]",
+                residual=residual,
+                scale=ca.SX(1),
+                unknown=Quantity(self.owner, f"blend.multiplier[{index}]", Kind.VARIABLE, "J").term(),
+            )
+            for index, residual in enumerate((self.basis.T @ self.residuals).elements())
+        ]
+
+    def renewal(self, speeds: ca.SX, replacements: Replacements) -> Event:
+        gradients = ca.jacobian(der(replacements.apply(self.residuals)), speeds)
+        best: list[ca.SX] = []
+        for vector in ca.horzsplit(gradients @ (gradients.T @ self.basis)):
+            for earlier in best:
+                vector = vector - ca.dot(earlier, vector) * earlier
+            best.append(vector / ca.norm_2(vector))
+        alignment = ca.det(ca.densify(self.basis.T @ ca.horzcat(*best)))
+        event = _falling(self.owner, "blend.renewal", alignment - _LEAST_ALIGNMENT)
+        return replace(event, targets=column([self.basis]), values=column(best), log=False)
+
+
+def _guard(loop: Loop, kept: Sequence[Equation]) -> Event | None:
+    """Fails a run in which a loop opens: other parameters can make a dropped constraint matter."""
+    dropped = [each for each in loop.closures if each not in kept]
+    unheld = ca.sumsqr(column([relative(dropped), loop.mismatch[::4]]))
+    if unheld.is_zero():
+        return None
+    # The drift of the kept constraints shows in the dropped ones too, and is no fault of the loop.
+    allowed = _OPENED**2 + 1e4 * ca.sumsqr(relative(kept))
+    cause = f"These repeated other constraints, but no longer do: {listed([each.title for each in dropped])}"
+    message = (
+        f"{loop.title} is open. {cause if dropped else 'It is half a turn out of line'}. "
+        "Keep the proportions that let it move, or free it with a ball joint"
+    )
+    event = _falling(loop.cut.owner, f"{loop.cut.end.name}.loop_opens", allowed - unheld)
+    return replace(event, stop=True, failure=message)
+
+
+def _falling(owner: Component, name: str, trigger: ca.SX) -> Event:
+    return Event(owner, name, trigger, False, -1, ca.SX(1), _NOTHING, _NOTHING, _NOTHING, _NOTHING)
