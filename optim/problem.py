@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import casadi as ca
@@ -144,13 +145,15 @@ class Problem:
         upper: Value = None,
         *,
         name: str | None = None,
+        unit: str | None = None,
         scale: float | None = None,
     ) -> None:
         """Keep an expression within bounds along the whole path, the settling time included.
 
-        `name` stands for it in messages. `scale` is the size that a violation is measured against.
+        `name` and `unit` are for messages. `scale` is the size that a violation is measured against.
         """
-        self.limits.append(self._bound(value, lower, upper, name, scale, "limit"))
+        bound = self._bound(value, lower, upper, name, scale, "limit")
+        self.limits.append(replace(bound, unit=unit or bound.unit))
 
     def at_end(
         self,

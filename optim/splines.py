@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import linalg
 from scipy.interpolate import BSpline
@@ -22,7 +24,7 @@ class Spline:
     """
 
     def __init__(self, control: Control, order: int) -> None:
-        self.name, self.order = control.name, max(order, 0)
+        self._control, self.name, self.order = control, control.name, max(order, 0)
         fixed = max(len(control.start), len(control.end)) - 1
         self.degree = max(self.order + 1, fixed) if control.degree is None else control.degree
         if self.degree < max(self.order, fixed):
@@ -70,9 +72,15 @@ class Spline:
         return linalg.lstsq(basis @ self._free, rest, lapack_driver="gelsy")[0] if self.count else rest[:0]
 
     def law(self, variables: Array, duration: float) -> Law:
-        return Law.from_spline(
-            BSpline(self.knots * duration, self.coefficients(variables, duration), self.degree)
-        )
+        coefficients = self.coefficients(variables, duration)
+        law = Law.from_spline(BSpline(self.knots * duration, coefficients, self.degree))
+        # To the last digit, so that a law which starts at rest does not seem to run backwards.
+        for order, value in enumerate(self._control.start):
+            if value is not None:
+                law.coefficients[0, order] = value / math.factorial(order)
+        if self._control.end and self._control.end[0] is not None:
+            law.coefficients[-1, 0] = self._control.end[0]
+        return law
 
     def _split(self, control: Control) -> tuple[Array, Array, Array]:
         """The free directions; and for each end condition its smoothest spline, and its order."""

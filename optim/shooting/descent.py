@@ -16,7 +16,7 @@ from optim.shooting.program import Point, Program
 from optim.shooting.subproblem import Step, Subproblem
 
 FEASIBLE = 1e-7  # the scaled violation that counts as none
-_FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.3, 1e-9, 1e6
+_FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.3, 1e-9, 1e9
 _HEAVIEST_PENALTY = 1e8  # beside the objective
 _VANISHED = 1e-16  # an objective this far below its first size is rounding error
 
@@ -36,6 +36,8 @@ class Descent(Generic[P]):
     def __init__(self, program: Program, point: P, tolerance: float) -> None:
         self.program, self.point, self.tolerance = program, point, tolerance
         self.radius = _FIRST_RADIUS
+        self._radius_is_tried = False  # until a step falls short, the radius may be too small by any factor
+        self._has_insisted = False
         self.penalties = np.zeros(program.groups)
         self.size = self.largest_size = 0.0
         self.curvature = _Curvature(len(point.variables))
@@ -57,6 +59,8 @@ class Descent(Generic[P]):
     def advance(self) -> bool:
         """Take one step, unless none is worth taking."""
         outputs, slopes = self.point.outputs, self.point.slopes()
+        if not self.size:
+            self.radius = max(self.radius, 0.01 * self._distance_to_limits(outputs, slopes))
         self._measure(outputs, slopes)
         self.curvature.learn(slopes)
         model = Subproblem(self.program, self.point.variables, slopes, self.curvature.root, self.size)
@@ -67,6 +71,8 @@ class Descent(Generic[P]):
                 continue
             promised = self._gain(step.outputs) - np.sum((self.curvature.root @ step.change) ** 2) / 2
             if self._is_settled(step, promised):
+                if self._insist():
+                    continue
                 return False
             trial = self._corrected_trial(model, step, promised)
             self._resize(np.linalg.norm(step.change), trial.gain / promised if trial else -1.0)
@@ -76,6 +82,15 @@ class Descent(Generic[P]):
                 return True
         return False
 
+    def _distance_to_limits(self, outputs: Array, slopes: Array) -> float:
+        """The least step that could meet them all; it shows when the variables' scale is far too small."""
+        program, steepest = self.program, np.zeros(self.program.groups)
+        np.maximum.at(steepest, program.row_groups, np.linalg.norm(slopes[program.rows], axis=1))
+        for places, group in program.balls:
+            steepest[group] = max(steepest[group], np.linalg.norm(slopes[places]))
+        moving = steepest > 1 / _MOST_RADIUS
+        return float((program.violations(outputs)[moving] / steepest[moving]).max(initial=0.0))
+
     def _measure(self, outputs: Array, slopes: Array) -> None:
         """The size of the objective, which tolerances and penalties are relative to."""
         costs = [goal.cost for goal in self.program.goals]
@@ -83,9 +98,7 @@ class Descent(Generic[P]):
         reach = max(np.abs(outputs[costs]).max(), 0.1 * np.linalg.norm(slopes[costs], axis=1).max())
         size = squares.max() + reach
         if not size and not self.largest_size:
-            size = (
-                max(np.sum(slopes[goal.squares] ** 2) for goal in self.program.goals) / slopes.shape[1] or 1.0
-            )
+            size = self.radius**2 * (np.sum(slopes[self.program.goals[0].squares] ** 2) or 1.0)
         self.largest_size = max(self.largest_size, size)
         self.size = max(size, _VANISHED * self.largest_size) if size else self.size
         self.penalties = np.clip(self.penalties, self.size, _HEAVIEST_PENALTY * self.size)
@@ -112,15 +125,29 @@ class Descent(Generic[P]):
         if step is not None:
             # Any penalty above its multiplier gives the same step, and a light one lets longer steps pass.
             needed = np.maximum(2 * step.multipliers, self.size)
-            self.penalties = np.maximum(needed, np.sqrt(needed * self.penalties))
+            eased = np.maximum(needed, np.sqrt(needed * self.penalties))
+            self.penalties = np.where(unmet, self.penalties, eased)
         return step
 
     def _is_settled(self, step: Step, promised: float) -> bool:
         present = self.program.violations(self.point.outputs)
+        held_back = 0.99 * _MOST_RADIUS > np.linalg.norm(step.change) > 0.99 * self.radius
+        if held_back and not self._radius_is_tried and promised > 1e-9 * self.size:
+            return False
         if present.max(initial=0.0) <= FEASIBLE:
             return promised <= self.tolerance * self.size or self.size <= _VANISHED * self.largest_size
         stuck = self.program.violations(step.outputs).sum() > 0.99 * present.sum()
         return promised <= 0 or (stuck and promised <= 1e-3 * (self.size + self.penalties @ present))
+
+    def _insist(self) -> bool:
+        """Before limits are given up as unmet, weigh them far above the objective, once."""
+        unmet = self.program.violations(self.point.outputs) > FEASIBLE
+        if self._has_insisted or not unmet.any():
+            return False
+        self._has_insisted, self._radius_is_tried = True, False
+        self.penalties[unmet] = np.maximum(self.penalties[unmet], 1e6 * self.size)
+        self.radius = max(self.radius, 0.1 * _FIRST_RADIUS)
+        return True
 
     def _corrected_trial(self, model: Subproblem, step: Step, promised: float) -> _Trial[P] | None:
         """Try the step. If it falls short, solve again with the outputs' measured bend taken into account,
@@ -146,8 +173,10 @@ class Descent(Generic[P]):
     def _resize(self, length: float, agreement: float) -> None:
         if agreement < 0.25:
             self.radius = min(self.radius, length) * (0.5 if agreement > 0 else 0.3)
+            self._radius_is_tried = True
         elif agreement > 0.6:
-            self.radius = min(max(self.radius, 2 * length), _MOST_RADIUS)
+            growth = 10 if abs(agreement - 1) < 0.01 and not self._radius_is_tried else 2
+            self.radius = min(max(self.radius, growth * length), _MOST_RADIUS)
 
 
 class _Curvature:

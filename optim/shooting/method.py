@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dae_models.errors import InputError
 from optim.problem import Problem
-from optim.replay import replayed
-from optim.shooting.descent import Descent
+from optim.replay import replayed, state_sizes
+from optim.shooting.descent import FEASIBLE, Descent
 from optim.shooting.shots import Shooter, Shot
 from optim.solution import Report, Solution, Status, Stopped
 
@@ -38,6 +38,17 @@ class Shooting:
                 raise InputError(f"Shooting has {name}={value!r}: give a positive number")
 
     def solve(self, problem: Problem, start: Solution | None, report: Report) -> Solution:
+        solution = self._search(problem, start, report)
+        tried = start.duration if start else problem.duration_guess
+        # Oscillators have durations that are locally best and yet too short, so a longer one may succeed.
+        while solution.violations and max(tried, solution.duration) < 0.99 * problem.longest:
+            tried = min(2 * max(tried, solution.duration), problem.longest)
+            report(f"starting again with a duration of {tried:.6g} s")
+            again = self._search(problem, replace(solution, duration=tried, laws={}, parameters={}), report)
+            solution = min(again, solution, key=lambda each: sum(miss.size for miss in each.violations))
+        return solution
+
+    def _search(self, problem: Problem, start: Solution | None, report: Report) -> Solution:
         with np.errstate(all="ignore"):  # a trial that overflows is just rejected
             search = _Search(self, problem, start, report)
             try:
@@ -52,6 +63,8 @@ class _Search:
         self.step_tolerance, self.iterations = settings.step_tolerance, 0
         self.shooter = shooter = Shooter(problem, start)
         sizes = shooter.nominals[: len(problem.dae.states)]
+        if start and start.laws and start.states.shape[1] == len(sizes):
+            sizes = state_sizes(problem.dae, start.states)
         self.shot = self.best = shooter.first_shot(shooter.variables.first, sizes, self.step_tolerance)
         self.descent = Descent(self.shot.program(), self.shot, settings.tolerance)
         self._best_rank = (np.inf, np.inf)
@@ -108,9 +121,8 @@ class _Search:
     def _note(self) -> None:
         """Report the latest shot, and keep it if it is the best: by its limits, then its objective."""
         objective, violation = self.descent.objective, self.descent.violation
-        self.report(
-            f"step {self.iterations:3d}   objective {objective:<12.6g} limits missed by {violation:<8.2g} "
-            f"({len(self.shot.steps)} time steps)"
-        )
+        limits = f"limits missed by {violation:.2g}" if violation > FEASIBLE else "limits met"
+        steps = f"({len(self.shot.steps)} time steps)"
+        self.report(f"step {self.iterations:3d}  objective {objective:<12.6g} {limits} {steps}")
         if (rank := (max(violation, 1e-3), objective)) <= self._best_rank:
             self.best, self._best_rank = self.shot, rank

@@ -14,6 +14,7 @@ from dae_models.compiler.dae import INPUT_ORDERS, Array
 from dae_models.errors import InputError
 from dae_models.language.symbols import Kind, column
 from dae_models.solvers.laws import Law
+from dae_models.solvers.schedule import Schedule
 from optim.problem import Problem
 from optim.shooting.formulas import Arguments
 from optim.solution import Solution
@@ -52,6 +53,8 @@ class Variables:
         }
         self.free_laws: dict[str, FreeLaw] = {}
         first = self._add_laws(start)
+        if problem.has_free_duration:
+            self._refuse_jumps()
 
         self.design = [dae.positions(name, Kind.PARAMETER)[0] for name in problem.design]
         self.design_places = np.arange(len(self.design)) + len(first)
@@ -185,6 +188,17 @@ class Variables:
             )
             first = np.append(first, fitted / scale)
         return first
+
+    def _refuse_jumps(self) -> None:
+        """The steps stretch with a free duration, so they cannot keep to a jump at a fixed time."""
+        for name, law in self.given.items():
+            schedule = Schedule([law])
+            breaks = schedule.breaks(self.problem.longest + self.problem.settle_time)
+            for time in breaks[schedule.jumps(breaks, [self.orders[name]]).any(axis=1)]:
+                raise InputError(
+                    f"the law of {name} jumps at t = {time:g} s, which shooting cannot follow under a free "
+                    "duration: smooth the jump, or fix the duration"
+                )
 
     def _rest(self, name: str) -> Law | None:
         """The law that stays at the input's default, if it has one."""

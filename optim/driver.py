@@ -1,0 +1,174 @@
+"""From a scenario to a verified law: design on a coarse mesh, replay on the full one, and repeat."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dae_models.commands.job import Job
+from dae_models.commands.shell import tell
+from dae_models.errors import UnreelWarning
+from dae_models.files.record import Figure, LimitCheck, Record
+from dae_models.systems.base import Outcome
+from optim.designs import design_for
+from optim.designs.base import Design
+from optim.margins import Margins, describe
+from optim.solution import Solution, SolveError, Stopped
+
+_MOST_ROUNDS = 5
+_NEGLIGIBLE = 1e-4  # a relative miss of a design's own constraints that the replay is left to judge
+
+
+@dataclass(frozen=True)
+class _Round:
+    solution: Solution
+    outcome: Outcome
+    limits: Sequence[LimitCheck]
+    faults: Sequence[str]
+
+
+def optimize(job: Job) -> None:
+    """Optimise the job's system, write the results, and exit with the status that they deserve."""
+    driver = Driver(job, design_for(job.system, job.command))
+    try:
+        record = driver.run()
+    except KeyboardInterrupt as stop:
+        solution = stop.solution if isinstance(stop, Stopped) else driver.latest
+        if solution is None:
+            raise
+        job.finish(driver.unverified(solution), interrupted=True)
+    else:
+        job.finish(record)
+
+
+class Driver:
+    def __init__(self, job: Job, design: Design[Any]) -> None:
+        self.job, self.design = job, design
+        self.margins, self.variants = Margins(design), design.variants()
+        self.latest: Solution | None = None
+        self._iterations = 0
+        design.check()
+
+    def run(self) -> Record:
+        design, rounds = self.design, self._rounds()
+        passed = [each for each in rounds[::-1] if not each.faults]
+        best = min(passed, key=lambda each: design.score(each.outcome), default=rounds[-1])
+        with self.job.progress("Running the baseline", design.baseline_end + design.settle_time) as progress:
+            baseline = _unless_interrupted(design.baseline(progress))
+        if baseline.result.failure:
+            message = f"the baseline failed, so its figures are of no valid run: {baseline.result.failure}"
+            warnings.warn(message, UnreelWarning, stacklevel=1)
+        solution = best.solution
+        figures = self._figures(solution, len(rounds)) | (
+            {} if best.faults else design.figures(solution, best.outcome)
+        )
+        return self._record(
+            solution,
+            design.summarise(best.outcome),
+            baseline=design.summarise(baseline),
+            limits=best.limits,
+            optimization=figures,
+            failure=" ".join(best.faults) or None,
+            extra_files={} if best.faults else design.system.extra_files(best.outcome),
+        )
+
+    def unverified(self, solution: Solution) -> Record:
+        failure = "Interrupted. law.csv holds the best law so far; it is unverified, so replay it before use."
+        return self._record(solution, None, verified=False, failure=failure)
+
+    def _rounds(self) -> list[_Round]:
+        design, rounds = self.design, []
+        system = None
+        for _ in range(_MOST_ROUNDS):
+            system = system or design.coarse(design.scenario)
+            solution = self.latest = self._solve(system)
+            rounds.append(latest := self._replay(solution))
+            if latest.outcome.result.failure is None and solution.status == "infeasible" and latest.faults:
+                break
+            widened = solution.status != "infeasible" and self.margins.widen(latest.limits)
+            if design.refine(solution, latest.outcome):
+                system = None
+                self._tell("The replay falls short of what the coarse mesh promised; refining")
+            elif widened:
+                self._tell("The replay breaks a limit; tightening it")
+            else:
+                break
+        return rounds
+
+    def _solve(self, system: Any) -> Solution:
+        design, variants = self.design, self.variants
+        problem = design.problem(system)
+        self.margins.impose(problem, system)
+        if variants.scenarios:
+            cases = [design.coarse(scenario).model.parameter_values() for scenario in variants.scenarios]
+            problem.robust(cases, objective=variants.objective, limits=variants.limits)
+        try:
+            solution = problem.solve(design.method, start=self.latest, progress=not self.job.quiet)
+        except SolveError as error:  # the verdict is the full mesh's
+            solution = error.solution
+        self._iterations += solution.iterations
+        return solution
+
+    def _replay(self, solution: Solution) -> _Round:
+        design, cases = self.design, [{}]
+        if self.variants.limits == "all" and design.limits:
+            cases += [type(design.system)(each).model.parameter_values() for each in self.variants.scenarios]
+        outcomes = []
+        for parameters in cases:
+            with self.job.progress("Replaying", solution.duration + design.settle_time) as progress:
+                outcomes.append(_unless_interrupted(design.replay(solution, parameters, progress)))
+        limits = self.margins.check(outcomes)
+        return _Round(solution, outcomes[0], limits, self._faults(solution, outcomes, limits))
+
+    def _faults(
+        self, solution: Solution, outcomes: Sequence[Outcome], limits: Sequence[LimitCheck]
+    ) -> list[str]:
+        faults = [describe(check) for check in limits if not check.met]
+        own = [miss for miss in solution.violations if miss.name.partition("[")[0] not in self.design.limits]
+        faults += [f"The nearest law breaks {miss}." for miss in own if miss.size > _NEGLIGIBLE]
+        if faults and solution.status == "infeasible":
+            pressed = [check.signal for check in limits if check.met and _is_pressed(check)]
+            also = f" It is held back by the limits on {', '.join(pressed)}." if pressed else ""
+            faults = [
+                "No law was found that meets every limit.",
+                *faults,
+                f"{also} Relax a limit, or allow more time.".strip(),
+            ]
+        if failure := next(filter(None, (outcome.result.failure for outcome in outcomes)), None):
+            faults.append(f"The replay failed: {failure}")
+        elif fault := self.design.fault(solution, outcomes[0]):
+            faults.append(fault)
+        return faults
+
+    def _figures(self, solution: Solution, rounds: int) -> dict[str, Figure]:
+        return {
+            "objective": Figure(solution.objective, "", "The objective on the design mesh"),
+            "duration": Figure(solution.duration, "s", "Length of the law"),
+            "iterations": Figure(self._iterations, "", "Steps of the search, in all rounds"),
+            "rounds": Figure(rounds, "", "Designs that were replayed on the full model"),
+            "replay_error": Figure(
+                solution.replay_error, "", "The method's own run against a simulation of its mesh"
+            ),
+        }
+
+    def _record(self, solution: Solution, run: Any, **more: Any) -> Record:
+        law, units = self.design.table(solution)
+        return self.job.record(run, solution.duration, law=law, law_units=units, **more)
+
+    def _tell(self, line: str) -> None:
+        if not self.job.quiet:
+            tell(line)
+
+
+def _is_pressed(check: LimitCheck) -> bool:
+    """Whether the replay comes close to a bound. Zero does not count, as a law at rest is on it."""
+    sides = ((check.lower, check.least), (check.upper, check.greatest))
+    return any(bound and abs(reached - bound) < 0.03 * abs(bound) for bound, reached in sides)
+
+
+def _unless_interrupted(outcome: Outcome) -> Outcome:
+    if outcome.interrupted:
+        raise KeyboardInterrupt
+    return outcome
