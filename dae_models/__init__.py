@@ -7,16 +7,22 @@ if TYPE_CHECKING:
     from dae_models.errors import InputError, ModelError, RunError, UnreelError, UnreelWarning
     from dae_models.language.component import Component, Model
     from dae_models.solvers.laws import Law
+    from dae_models.solvers.modes import natural_modes
     from dae_models.solvers.result import Result
     from dae_models.solvers.simulation import SimulationError, simulate
+    from dae_models.solvers.statics import equilibrium
+    from dae_models.systems.registry import load_system
 
 # Loaded on first use, so that the commands can print their help without CasADi.
 _HOMES = {
     "errors": ("InputError", "ModelError", "RunError", "UnreelError", "UnreelWarning"),
     "language.component": ("Component", "Model"),
     "solvers.laws": ("Law",),
+    "solvers.modes": ("natural_modes",),
     "solvers.result": ("Result",),
     "solvers.simulation": ("SimulationError", "simulate"),
+    "solvers.statics": ("equilibrium",),
+    "systems.registry": ("load_system",),
 }
 
 __all__ = [
@@ -30,6 +36,9 @@ __all__ = [
     "SimulationError",
     "UnreelError",
     "UnreelWarning",
+    "equilibrium",
+    "load_system",
+    "natural_modes",
     "simulate",
 ]
 
