@@ -48,7 +48,12 @@ class Reduced:
     @cached_property
     def jacobian(self) -> ca.SX:
         """Of the residuals by the unknowns; regular wherever the model is well posed."""
-        return sparse_jacobian(self.residuals, symbols(self.unknowns))
+        unknowns = set(self.unknowns)
+        known = symbols(term for term in terms_in(self.residuals) if term not in unknowns)
+        # With the known parts hidden, no idle derivative of a called function is left in the entries.
+        residuals, hidden, parts = ca.extract_parametric(self.residuals, known)
+        jacobian = sparse_jacobian(residuals, symbols(self.unknowns))
+        return ca.substitute(jacobian, column(hidden), column(parts))
 
     @property
     def index(self) -> int:
