@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-slow lint docs benchmarks
 
 demo: .venv/with-core
 	$(BIN)/python -m optim.deploy scenarios/sail.yaml
@@ -16,6 +16,15 @@ lint: .venv/with-test .venv/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/with-core
+	$(BIN)/python -m benchmarks.validation > docs/validation.md.new
+	mv docs/validation.md.new docs/validation.md
+	$(BIN)/python -m dae_models schema --markdown > docs/scenarios.md
+
+benchmarks: .venv/with-peers
+	$(BIN)/python -m benchmarks
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

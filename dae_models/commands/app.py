@@ -72,15 +72,16 @@ def example(
             write_example(name, out, overrides or [], quiet)
 
 
-def schema() -> None:
+def schema(
+    markdown: Annotated[
+        bool, typer.Option("--markdown", help="Print a reference for people instead.")
+    ] = False,
+) -> None:
     """Print the JSON Schema of scenario files, for an editor."""
     with guarded():
-        import json
+        from dae_models.commands.reference import as_json_schema, as_markdown
 
-        from dae_models.files.documents import json_schema
-        from dae_models.systems.registry import SYSTEMS, system_class
-
-        print(json.dumps(json_schema([system_class(name).schema for name in SYSTEMS]), indent=1))
+        print(as_markdown() if markdown else as_json_schema())
 
 
 COMMANDS = (simulate, check, modes, example, schema)
