@@ -55,7 +55,7 @@ class Damper(LineElement):
 
 
 class Strut(LineElement):
-    """A rigid bar with a ball joint at each end. It only keeps a distance, so joints must carry both frames."""
+    """A rigid bar with ball joints at its ends. It only keeps a distance: joints must carry both frames."""
 
     def __init__(self, name: str, distance: Value) -> None:
         super().__init__(name)
