@@ -1,0 +1,1 @@
+"""A cable in three dimensions: between supports, or carried by a spacecraft."""

@@ -1,0 +1,85 @@
+"""What the two ends of a cable are fixed to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import casadi as ca
+
+from dae_models.language import rotations
+from dae_models.language.component import Component
+from dae_models.language.frames import WORLD
+from dae_models.language.symbols import Value
+from dae_models.library.bodies import PointMass, RigidBody
+from dae_models.library.fields import Field
+from dae_models.library.joints import Fixed
+from dae_models.systems.cable.schema import ZERO, Craft, End, Free, Slider
+from dae_models.systems.cable.surroundings import Surroundings
+
+
+def vector_parameter(owner: Component, name: str, value: Sequence[float], unit: str, planar: bool) -> ca.SX:
+    """In a planar model z is a plain zero, so that it costs nothing."""
+    return rotations.spatial(owner.parameter(name, value[: 2 if planar else 3], unit))
+
+
+class Terminal(Component):
+    """A mass with a constant force on it. The cable is tied to `tie`.
+
+    `place` and `speed` are the position and velocity of `tie` at the start, in the scenario's axes.
+    """
+
+    def __init__(self, name: str, end: End, planar: bool, fields: Sequence[Field]) -> None:
+        super().__init__(name)
+        self._planar = planar
+        self.place = self.origin = self._vector("position", end.position, "m")
+        self.speed = self._vector("velocity", getattr(end, "velocity", None) or ZERO, "m/s")
+        self.push = self._vector("force", end.force, "N")
+        drag = getattr(end, "ballistic_coefficient", 0.0)
+        self.body: PointMass | RigidBody = self.add(
+            RigidBody("body", end.mass, end.inertia, ballistic_coefficient=drag, fields=fields)
+            if isinstance(end, Craft)
+            else PointMass("body", end.mass, ballistic_coefficient=drag, fields=fields)
+        )
+        self.tie = self.body.centre
+        self.speeds: list[ca.SX] = []  # what to hold in order to keep it still
+
+    def support(self, end: End, around: Surroundings) -> None:
+        """Tie it to the world."""
+        ways = ca.SX(3, 0)
+        if isinstance(end, Slider):
+            ways = self._vector("axis", end.axis, "")
+            self.speed = ways * self.parameter("speed", end.speed, "m/s")
+        elif isinstance(end, Free | Craft):
+            ways = WORLD.rotation[:, : 2 if self._planar else 3]
+        travel = self.coordinate("travel", ways.size2(), unit="m", nominal=1.0)
+        self.initial(travel)
+        self.initial(self.der(travel), ways.T @ self.speed)
+        self.speeds.append(travel)
+        position = self.origin + ways @ travel
+        if isinstance(end, Craft):
+            self._tumble(end, around, position)
+        else:
+            self.link(None, self.body.centre, offset=position)
+
+    def _tumble(self, craft: Craft, around: Surroundings, position: ca.SX) -> None:
+        self.attitude, self.rate = self.free_rotation()
+        self.link(
+            None, self.body.centre, offset=position, turn=rotations.matrix(self.attitude), spin=self.rate
+        )
+        self.speeds.append(self.rate)
+
+        attitude = self.parameter("start_attitude", craft.quaternion)
+        rate = self._vector("start_rate", craft.rate, "rad/s")
+        absolute = rotations.product(around.attitude, attitude)
+        self.initial(self.attitude, absolute)
+        self.initial(self.rate, rate + rotations.matrix(absolute).T @ around.rate)
+
+        arm = self._vector("attachment", craft.attachment, "m")
+        mount = self.add(Fixed("mount", arm))
+        self.connect(self.body.centre, mount.base)
+        self.tie = mount.tip
+        self.place = self.place + rotations.matrix(attitude) @ arm
+        self.speed = self.speed + rotations.matrix(attitude) @ ca.cross(rate, arm)
+
+    def _vector(self, name: str, value: Value, unit: str) -> ca.SX:
+        return vector_parameter(self, name, value, unit, self._planar)
