@@ -43,7 +43,6 @@ class NodeTether(Component):
         carrier_mass: Value,
         initial_nodes: int = 0,
         ballistic_coefficient: Value = 0.0,
-        speed_nominal: float = 1.0,
         fields: Sequence[Field] = (),
     ) -> None:
         super().__init__(name)
@@ -56,7 +55,7 @@ class NodeTether(Component):
         self.born = ca.vertcat(self.parameter("born", flags) if flags else ca.SX(0, 1), 1)
         self.start = self.frame("start", oriented=False)
         self.end = self.frame("end", oriented=False)
-        offsets = self.coordinate("offset", 3 * links, unit="m", nominal=1.0, rate_nominal=speed_nominal)
+        offsets = self.coordinate("offset", 3 * links, unit="m", nominal=1.0, rate_nominal=1.0)
         self._offsets = ca.reshape(offsets, 3, links)
 
         self._inner_born = ca.vertcat(0, self.born[: links - 1, 0])

@@ -22,8 +22,6 @@ class PointGravity(Component):
     `potential` is energy per unit mass: negative, and zero far away.
     """
 
-    axisymmetric = True  # so that the body's rotation about z does not matter
-
     def __init__(
         self,
         name: str = "gravity",
@@ -37,10 +35,6 @@ class PointGravity(Component):
 
     def potential(self, position: ca.SX) -> ca.SX:
         return -self.gravity_constant / ca.norm_2(position)
-
-    def acceleration(self, position: ca.SX) -> ca.SX:
-        squared = ca.sumsqr(position)
-        return -self.gravity_constant / (squared * ca.sqrt(squared)) * position
 
 
 class OblateGravity(PointGravity):
@@ -58,16 +52,9 @@ class OblateGravity(PointGravity):
         self._oblateness = self.parameter("j2", j2) * self.radius**2
 
     def potential(self, position: ca.SX) -> ca.SX:
-        squared = ca.sumsqr(position)
-        legendre = (3 * position[2] ** 2 / squared - 1) / 2
-        return super().potential(position) * (1 - self._oblateness / squared * legendre)
-
-    def acceleration(self, position: ca.SX) -> ca.SX:
         inverse = 1 / ca.sumsqr(position)
-        central = -self.gravity_constant * inverse * ca.sqrt(inverse)
-        zonal = 1.5 * self._oblateness * inverse * central
-        level = central + zonal * (1 - 5 * position[2] ** 2 * inverse)
-        return ca.vertcat(level, level, level + 2 * zonal) * position
+        legendre = 1.5 * position[2] ** 2 * inverse - 0.5
+        return self.gravity_constant * ca.sqrt(inverse) * (self._oblateness * inverse * legendre - 1)
 
 
 class HarmonicGravity(PointGravity):
@@ -76,8 +63,6 @@ class HarmonicGravity(PointGravity):
     It is valid outside the sphere of `radius`, and has no singularity at the poles. The series is one
     function that every mass point calls, so a long chain does not multiply the code.
     """
-
-    axisymmetric = False
 
     def __init__(
         self,

@@ -11,7 +11,7 @@ from dae_models.language.component import Component
 from dae_models.language.symbols import Value
 from dae_models.library.environment import earth
 from dae_models.library.environment.atmosphere import Atmosphere
-from dae_models.library.environment.gravity import PointGravity
+from dae_models.library.environment.gravity import HarmonicGravity, PointGravity
 from dae_models.library.fields import Extent, Field, Particle
 
 
@@ -44,8 +44,11 @@ class Planet(Field):
 
     def act_on_particle(self, on: Component, particle: Particle) -> None:
         position = particle.position
-        place = position if self.gravity.axisymmetric else self._to_own_axes @ position
-        on.potential_energy(particle.mass * self.gravity.potential(place))
+        if isinstance(self.gravity, HarmonicGravity):  # it turns, and so does work
+            pull = self._to_own_axes.T @ self.gravity.acceleration(self._to_own_axes @ position)
+            on.force(particle.mass * pull, particle.velocity)
+        else:
+            on.potential_energy(particle.mass * self.gravity.potential(position))
         if self.atmosphere:
             wind = particle.velocity - ca.cross(self.spin, position)
             area = particle.mass * particle.ballistic_coefficient

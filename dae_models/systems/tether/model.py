@@ -62,7 +62,8 @@ class OrbitalTether(Model):
     not lost beside an orbit of 7000 km.
 
     The signals are in the orbital axes of the centre of mass: x forward, y along the orbit's normal, z up.
-    A model `for_design` has no event that changes it: its reel follows a law, and it inflates gradually.
+    A model `for_design` is small and has no event that changes it: its tether is one smooth segment, its
+    reel follows a law, and its capsule inflates gradually.
     """
 
     def __init__(self, scenario: TetherScenario, *, for_design: bool = False) -> None:
@@ -74,7 +75,7 @@ class OrbitalTether(Model):
         self._mean_motion = self.parameter("mean_motion", scenario.mean_motion, "rad/s")
         self._position = self.coordinate("position", "xyz", unit="m", nominal=1e5, rate_nominal=100.0)
         self.reel = self.add(self._make_reel(for_design))
-        self.tether = tether = self.add(self._make_tether())
+        self.tether = tether = self.add(self._make_tether(for_design))
         self.satellite = self.add(
             PointMass(
                 "satellite",
@@ -119,17 +120,17 @@ class OrbitalTether(Model):
                 reel.accelerate(self.parameter("first_acceleration", acceleration, "m/s^2"))
                 reel.cruise_at(payout.cruise_speed, "either")
 
-    def _make_tether(self) -> NodeTether | SmoothTether:
+    def _make_tether(self, for_design: bool) -> NodeTether | SmoothTether:
         scenario, line = self._scenario, self._scenario.tether
         mass = self.parameter("tether_mass", line.mass, "kg") if line.points > 2 else ca.SX(0)
         drag = line.length * line.diameter / line.mass if line.points > 2 else 0.0
-        if line.model == "smooth":
+        if for_design or line.model == "smooth":
             return SmoothTether(
                 "tether",
                 self.reel.length,
                 start_length=self.parameter("start_length", scenario.start_length, "m"),
                 linear_density=mass / self._full_length,
-                links=line.points - 1,
+                links=1 if for_design else line.points - 1,
                 ballistic_coefficient=drag,
                 rate_nominal=scenario.mean_motion,
                 fields=[self.earth],
