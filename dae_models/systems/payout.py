@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from numpy.polynomial.polynomial import polyadd, polysub
 from pydantic import Field, model_validator
 
 from dae_models.errors import InputError, UnreelWarning
@@ -16,7 +15,6 @@ from dae_models.files.tables import read_table
 from dae_models.solvers.laws import Law
 
 LAW_UNITS = {"t": "s", "length": "m", "payout_speed": "m/s", "payout_acceleration": "m/s^2"}
-_RAMP_PIECES = 4  # of degree 7, which follow the cosine to 1e-8
 
 
 class _Paced(Section):
@@ -48,7 +46,7 @@ class ConstantSpeed(_Paced):
 
 
 class Ramped(_Paced):
-    """A constant speed, reached from rest and left for rest along half a cosine wave."""
+    """A constant speed, reached from rest and left for rest along a quintic smooth step."""
 
     law: Literal["ramped"]
     ramp_time: Duration = Field(10.0, description="Length of each of the two ramps.")
@@ -61,22 +59,12 @@ class Ramped(_Paced):
                 f"payout.ramp_time is {ramp:g} s, so the ramps overlap: shorten it, or pay out more slowly"
             )
         speed = (end - start) / braking
-        phase, pace = np.linspace(0, np.pi, _RAMP_PIECES + 1), np.pi / ramp
-        sine, cosine = np.sin(phase), np.cos(phase)
-        length, *rates = (
-            speed / 2 * np.array([(phase - sine) / pace, 1 - cosine, pace * sine, pace**2 * cosine])
-        )
-        rise = Law.through(phase / pace, length, *rates)
-        pieces = list(zip(rise.breaks[:-1], rise.coefficients[:-1], strict=True))
-        # The stop is the cruise, less the same rise again.
+        rise = speed * ramp * np.array([0, 0, 0, 0, 2.5, -3, 1]) / ramp ** np.arange(7)
         return Law.piecewise(
             [
-                *((time, polyadd([start], each)) for time, each in pieces),
+                (0.0, [start, *rise[1:]]),
                 (ramp, [start + speed * ramp / 2, speed]),
-                *(
-                    (braking + time, polysub([end + speed * (time - ramp / 2), speed], each))
-                    for time, each in pieces
-                ),
+                (braking, [end - speed * ramp / 2, speed, *-rise[2:]]),
                 (braking + ramp, [end]),
             ]
         )
