@@ -73,7 +73,7 @@ class Latch(Component):
         hinge.latch = self
         stiffness = self.parameter("stiffness", stiffness, "N*m/rad")
         damping = self.parameter("damping", damping, "N*m*s/rad")
-        angle = self.parameter("angle", angle, "rad")
+        self.angle = angle = self.parameter("angle", angle, "rad")
         engaged = self.signal("engaged", hinge.locked)
 
         self.when(hinge.angle - angle, name=_ENGAGEMENT, set={hinge.locked: 1.0}, once=True)

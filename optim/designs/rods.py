@@ -1,12 +1,11 @@
 """The torques that open a chain of rods and ease every hinge into its latch at the same moment.
 
-The motion up to that arrival is designed without latches and without the inertia of bending. The rest of the
-law presses the hinges shut, in case one is late or rebounds, and then lets go.
+A plan gives the torques up to that arrival. The problem here corrects them for stepping loads, the inertia of
+bending and robust cases. The rest of the law presses the hinges shut, in case one is late or rebounds.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,39 +14,35 @@ import numpy as np
 
 from dae_models.compiler.dae import Array
 from dae_models.errors import InputError
-from dae_models.language.symbols import column
 from dae_models.solvers.laws import Law
-from dae_models.solvers.result import Result
 from dae_models.solvers.simulation import simulate
 from dae_models.systems.base import Laws, Outcome
-from dae_models.systems.rods.model import RodChain
+from dae_models.systems.rods.model import HingedRod, RodChain
 from dae_models.systems.rods.schema import RodsScenario
 from dae_models.systems.rods.system import Rods
 from optim.designs.base import Design, Table
 from optim.designs.payout import table_times
+from optim.designs.rods_plan import KNOTS, Opening, Plan, plan_opening
+from optim.margins import Margins
 from optim.problem import Problem
 from optim.shooting import Shooting
 from optim.solution import Report, Solution
-from optim.splines import graded_knots
 
-_CLOSING_SHARE = 0.08  # of the duration, after the arrival
 _LATCH_SPEED_SHARE = 0.02  # of the fastest mean rate
-_SPANS = 20
-_SMOOTHING_SHARE = 0.1  # of the duration: a change of torque within this time costs as much as the torque
-_MOST_CORRECTIONS = 4
+_PLAY = 1e-4  # rad: how far the design may stray past a stowed angle or into a latch
+_FOLD_BACK = 2e-3  # rad: the same for the replay, where bending shakes a hinge that rests there
+_MOST_AIMS = 4
 _TIMING = 2e-3  # of the closing time: how nearly together the elastic hinges should arrive
-_FOLD_BACK = 2e-3  # rad: what bending may add to a hinge that rests at its stowed angle
 
 
 class RodsDesign(Design[Rods]):
     def __init__(self, system: Rods) -> None:
         super().__init__(system)
-        rods = self.scenario.rods
-        self.method = _Corrected(self)
-        self.stowed = np.diff([rod.angle for rod in rods], prepend=0.0)
-        self.latching = [index for index, rod in enumerate(rods) if rod.latch]
-        self.closing = -np.sign(self.stowed) * [rod.latch is not None for rod in rods]  # 0 without a latch
-        self.controls = {name: group for group in self.settings.controls for name in system.controls[group]}
+        travel = np.abs(np.diff([rod.angle for rod in self.scenario.rods], prepend=0.0)).max()
+        speed = self.settings.latch_speed or _LATCH_SPEED_SHARE * travel / self.duration
+        controls = {name: group for group in self.settings.controls for name in system.controls[group]}
+        self.opening = Opening(self.scenario, self.duration, speed, controls)
+        self.method = _AimedShooting(self)
 
     @cached_property
     def baseline_end(self) -> float:
@@ -55,76 +50,70 @@ class RodsDesign(Design[Rods]):
         own = self.system.law_end(self.system.laws())
         return own or self.settings.duration or self.scenario.simulate.duration
 
-    @property
-    def arrival(self) -> float:
-        return (1 - _CLOSING_SHARE) * self.duration
-
-    @property
-    def closing_time(self) -> float:
-        return _CLOSING_SHARE * self.duration
-
     @cached_property
-    def latch_speed(self) -> float:
-        return self.settings.latch_speed or _LATCH_SPEED_SHARE * np.abs(self.stowed).max() / self.duration
-
-    @cached_property
-    def arrival_rates(self) -> Array:
-        return self.closing * np.minimum(self.latch_speed, np.abs(self.stowed) / self.arrival)
+    def plan(self) -> Plan:
+        return plan_opening(self.opening, Margins(self).impose)
 
     def check(self) -> None:
-        if not self.latching:
+        if not any(rod.latch for rod in self.scenario.rods):
             raise InputError("no rod has a latch, so there is nothing to open into: give the rods a `latch`")
-        for index in self.latching:
-            if not self.stowed[index]:
+        for index, rod in enumerate(self.scenario.rods):
+            if rod.latch and not self.opening.stowed[index]:
                 raise InputError(
-                    f"rods.{index}.angle puts the rod in line already, so it has no way to go into its latch: "
+                    f"rods.{index}.angle puts the rod in line already, so it cannot swing into its latch: "
                     "stow it at an angle, or replace its latch by a stiff hinge"
                 )
-        for name, group in self.controls.items():
-            lower, upper = self._range(name)
-            if not lower <= 0 <= upper:
-                raise InputError(
-                    f"optimize.limits.{group if group in self.limits else name} is in the way: the law ends at "
-                    f"zero, which is outside {lower:g} to {upper:g}. Widen the limit."
-                )
-
-    def limitable(self) -> Sequence[str]:
-        return [*super().limitable(), *self.system.controls, "hinge_rate"]
+        for name in self.opening.controls:
+            for key, (lower, upper) in self._limits_on(name).items():
+                if not lower <= 0 <= upper:
+                    raise InputError(
+                        f"optimize.limits.{key} is in the way: the law ends at zero, "
+                        f"which is outside {lower:g} to {upper:g}. Widen the limit."
+                    )
 
     def coarse(self, scenario: RodsScenario) -> Rods:
-        model = RodChain(scenario, "rigid" if scenario.bending == "rigid" else "quasi_static", events=False)
+        model = self.opening.design_model(scenario)
         model.parameter("nominal", float(scenario is self.scenario))
-        for name in ("angle_errors", "rate_errors"):  # what the scenario's own model adds at the arrival
-            model.input(name, len(model.rods), default=0.0)
+        for rod in model.rods:
+            correction = rod.input("correction", default=0.0, unit="N*m", nominal=self.plan.torque)
+            model.define(rod.torque, rod.input("planned", default=0.0, unit="N*m") + correction)
+            for name in ("angle_error", "rate_error"):  # what the inertia of bending adds at the arrival
+                rod.input(name, default=0.0)
         return Rods(scenario, model)
 
     def problem(self, system: Rods) -> Problem:
-        problem = Problem(system.model, self.arrival)
-        problem.prescribe("loads.stage", self._load_stages)
-        self._choose_controls(problem)
-        self._require_arrival(problem, system.model)
+        opening, plan = self.opening, self.plan
+        problem = Problem(system.model, opening.arrival)
+        problem.prescribe("loads.stage", opening.load_stages)
+        for name, law in plan.laws.items():
+            problem.prescribe(name.replace("torque", "planned") if name.startswith("rod") else name, law)
+        if not opening.is_motorised:
+            opening.use_hub(problem, plan.torque)
+        for index, rod in enumerate(system.model.rods):
+            if opening.is_motorised:
+                name = f"{rod.name}.correction"
+                start = [] if opening.unaided_accelerations is None else [0.0]
+                end = [] if opening.directions[index] else [0.0]
+                problem.control(name, degree=3, knots=KNOTS, start=start, end=end)
+                opening.charge(problem, name, plan.torque)
+            self._require_arrival(problem, index, rod)
         return problem
 
     def laws(self, solution: Solution) -> Laws:
-        laws = {name: solution.laws[name] for name in self.controls}
-        if "hinge_torque" not in self.settings.controls:
-            return {name: self._closed(law, 0.0) for name, law in laws.items()}
+        opening = self.opening
         # Enough to bring back, in half the closing time, a hinge that rebounds at twice its speed.
-        presses = self._inertias * 8 * self.arrival_rates / self.closing_time
+        presses = self.plan.inertias * 8 * opening.arrival_rates / opening.closing_time
         press = dict(zip(self.system.controls["hinge_torque"], presses, strict=True))
-        return {
-            name: self._closed(law, np.clip(law(self.arrival) + press.get(name, 0.0), *self._range(name)))
-            for name, law in laws.items()
-        }
+        return {name: self._law(solution, name, press.get(name)) for name in opening.controls}
 
     def fault(self, solution: Solution, outcome: Outcome) -> str | None:
         if unlatched := self.system.unlatched(outcome):
             return (
-                f"In the replay {', '.join(unlatched)} never caught. Raise optimize.latch_speed "
-                f"(now {self.latch_speed:.3g} rad/s), or allow the hinges more torque."
+                f"In the replay {', '.join(unlatched)} never caught. Allow more torque or time, or raise "
+                f"optimize.latch_speed from {self.opening.latch_speed:.3g} rad/s."
             )
         if (back := self.system.fold_back(outcome.audit) or 0.0) > _FOLD_BACK:
-            return f"In the replay a hinge folds back {back:.3g} rad past its stowed angle."
+            return f"In the replay a hinge folds back {back:.3g} rad past its stowed angle. Allow more time."
         return None
 
     def table(self, solution: Solution) -> Table:
@@ -133,147 +122,85 @@ class RodsDesign(Design[Rods]):
         columns = {"t": times} | {name: law(times) for name, law in laws.items()}
         return columns, {"t": "s"} | {name: units[name] for name in laws}
 
-    def arrival_errors(self, solution: Solution) -> Array:
-        """What the inertia of bending adds to the hinges' angles and rates at the arrival, apart from ringing."""
-        assert solution.replay is not None
-        times = solution.replay["t"]
-        last = times >= self.arrival - self.closing_time / 2
-        laws = {name: solution.laws[name] for name in (*self.controls, "loads.stage")}
-        elastic = simulate(self._unlatched, self.arrival, times=times[last], inputs=laws)
-        gaps = elastic["hinge_angle"].T - solution.replay["hinge_angle"][last].T
-        return np.polynomial.polynomial.polyfit(times[last] - self.arrival, np.atleast_2d(gaps).T, 2)[:2]
+    def _require_arrival(self, problem: Problem, index: int, rod: HingedRod) -> None:
+        """The nominal hinge arrives exactly, and at a steady rate. Robust cases come as near as they can."""
+        opening, hinge, lookup = self.opening, rod.hinge, problem.dae.lookup
+        direction, travel, lead = opening.directions[index], abs(opening.stowed[index]), opening.closing_time
+        excess = hinge.rate + lookup(f"{rod.name}.rate_error") - opening.arrival_rates[index]
+        scale = opening.latch_speed / _LATCH_SPEED_SHARE
+        problem.at_end(excess, 0.0, name=f"the excess rate of {hinge.path}", scale=scale)
+        misses = [excess, lead * rod.der(hinge.rate)] if opening.is_motorised else [excess]
+        if direction:
+            angle = hinge.angle + lookup(f"{rod.name}.angle_error") * (rod.time / opening.arrival) ** 2
+            clearance = lookup("nominal") * opening.clearance(index, angle, 0.25)
+            opened = direction * (hinge.angle - lookup(f"{hinge.path}.initial_angle"))
+            problem.at_end(angle, 0.0, name=f"the gap to {rod.name}.latch", scale=travel)
+            problem.limit(clearance, -_PLAY, name=f"the clearance before {rod.name}.latch", scale=travel)
+            problem.limit(opened, -_PLAY, name=f"the turn of {hinge.path} from stowed", scale=travel)
+            misses.append(angle / lead)
+        problem.minimize_squares(final=ca.vertcat(*misses) / (3 * opening.latch_speed))
 
-    def _choose_controls(self, problem: Problem) -> None:
-        """Splines that start from a plain opening, and the cost of their size and roughness."""
-        times, torques = self._plain_opening["t"], self._plain_opening["hinge_torque"].T
-        torques = np.atleast_2d(torques)
-        guesses = dict(zip(self.system.controls["hinge_torque"], torques, strict=True))
-        size = float(np.abs(torques).max())
-        reach = sum(rod.length for rod in self.scenario.rods)
-        knots = graded_knots(_SPANS, first=0.25 / _SPANS)
-        for name, group in self.controls.items():
-            if group == "hinge_torque":
-                start = [0.0] if self._opens_unaided else []
-                guess = Law.through(times, guesses[name])
-                problem.control(name, degree=3, knots=knots, start=start, end=[None, 0.0], guess=guess)
-            else:
-                problem.control(name, degree=3, knots=knots, start=[0.0], end=[0.0, 0.0])
-            effort = problem.dae.lookup(name) / (size / reach if group == "hub_force" else size)
-            change = _SMOOTHING_SHARE * self.duration * problem.model.der(effort)
-            problem.minimize_squares(integral=ca.vertcat(effort, change) / np.sqrt(self.arrival))
-
-    def _require_arrival(self, problem: Problem, model: RodChain) -> None:
-        """The nominal chain arrives exactly; robust cases come as near to that as they can."""
-        nominal, angle_errors, rate_errors = map(
-            problem.dae.lookup, ("nominal", "angle_errors", "rate_errors")
+    def _law(self, solution: Solution, name: str, press: float | None) -> Law:
+        """One control up to the arrival; then smooth steps to `press` beyond its last value, and to zero."""
+        opening = self.opening
+        names = (
+            [name] if press is None else [name.replace("torque", each) for each in ("planned", "correction")]
         )
-        speed, lead = self.latch_speed, self.closing_time
-        for index, rod in enumerate(model.rods):
-            hinge, closing, travel = rod.hinge, self.closing[index], abs(self.stowed[index])
-            rate_miss = hinge.rate + rate_errors[index] - self.arrival_rates[index]
-            problem.at_end(
-                rate_miss, 0.0, name=f"the excess rate of {hinge.path}", scale=travel / self.arrival + speed
-            )
-            misses = [rate_miss, lead * model.der(hinge.rate)]
-            if closing:
-                gap = -closing * (hinge.angle + angle_errors[index] * (model.time / self.arrival) ** 2)
-                early = gap - abs(self.arrival_rates[index]) / 2 * (self.arrival - model.time)
-                opened = closing * (hinge.angle - problem.dae.lookup(f"{hinge.path}.initial_angle"))
-                problem.at_end(gap, 0.0, name=f"the gap to {rod.name}.latch", scale=travel)
-                problem.limit(
-                    nominal * early, 0.0, name=f"the clearance before {rod.name}.latch", scale=travel
-                )
-                problem.limit(
-                    opened, 0.0, name=f"the turn of {hinge.path} from its stowed angle", scale=travel
-                )
-                misses.append(gap / lead)
-            elif f"{rod.name}.torque" in self.controls:
-                problem.at_end(rod.torque, 0.0)
-            problem.minimize_squares(final=column(misses) / (3 * speed))
-
-    def _closed(self, law: Law, pressed: float) -> Law:
-        """The law, followed by smooth steps from its last value to `pressed`, and to zero."""
-        times = self.arrival + self.closing_time * np.array([0.0, 0.3, 0.6, 1.0])
-        tail = Law.through(times, [law(self.arrival), pressed, pressed, 0.0], np.zeros(4), np.zeros(4))
-        kept = law.breaks < self.arrival * (1 - 1e-12)
-        return Law(
-            np.append(law.breaks[kept], tail.breaks), np.vstack([law.coefficients[kept], tail.coefficients])
+        inside = np.minimum(opening.times, opening.arrival * (1 - 1e-12))
+        values, slopes = sum(solution.laws[each].derivatives(opening.times, inside) for each in names).T[:2]
+        pressed = values[-1] + (press or 0.0)
+        for lower, upper in self._limits_on(name).values():
+            pressed = np.clip(pressed, 0.97 * lower, 0.97 * upper)
+        return Law.through(
+            np.append(opening.times, opening.arrival + opening.closing_time * np.array([0.3, 0.6, 1.0])),
+            np.append(values, [pressed, pressed, 0.0]),
+            np.append(slopes, np.zeros(3)),
         )
 
-    def _range(self, name: str) -> tuple[float, float]:
-        """What the limits leave to one control."""
-        limits = [
-            self.limits[key]
-            for key in (self.controls[name], name.rpartition(".")[0], name)
-            if key in self.limits
-        ]
-        lower = max((each.lower for each in limits if each.lower is not None), default=-np.inf)
-        return lower, min((each.upper for each in limits if each.upper is not None), default=np.inf)
+    def _limits_on(self, name: str) -> dict[str, tuple[float, float]]:
+        """The limits that bind one control: by its own name, its vector's or its group's."""
+        keys = (name, name.rpartition(".")[0], self.opening.controls[name])
+        return {
+            key: (-np.inf if each.lower is None else each.lower, np.inf if each.upper is None else each.upper)
+            for key, each in self.limits.items()
+            if key in keys
+        }
 
-    @cached_property
-    def _load_stages(self) -> Law:
-        steps = [(load.start, [number]) for number, load in enumerate(self.scenario.loads, start=1)]
-        return Law.piecewise([(0.0, [0.0]), *steps])
+
+class _AimedShooting:
+    """Shooting on the design model, whose aim is shifted until the fully elastic chain arrives as planned."""
+
+    def __init__(self, design: RodsDesign) -> None:
+        self.design, self.opening = design, design.opening
+        self.shooting = Shooting(tolerance=1e-2, iterations=60)
+
+    def solve(self, problem: Problem, start: Solution | None, report: Report) -> Solution:
+        opening = self.opening
+        solution, aim = self.shooting.solve(problem, start, report), np.zeros(len(opening.stowed))
+        for _ in range(_MOST_AIMS if opening.scenario.bending == "full" else 0):
+            if solution.violations:
+                break
+            angles, rates = self._arrival_errors(solution)
+            spread = np.abs(angles - aim).max() / opening.latch_speed
+            report(f"the elastic hinges arrive within {spread:.2g} s")
+            if spread <= _TIMING * opening.closing_time:
+                break
+            for rod, angle, rate in zip(self._unlatched.rods, angles, rates, strict=True):
+                problem.prescribe(f"{rod.name}.angle_error", angle)
+                problem.prescribe(f"{rod.name}.rate_error", rate)
+            aimed = self.shooting.solve(problem, solution, report)
+            solution, aim = replace(aimed, iterations=solution.iterations + aimed.iterations), angles
+        return replace(solution, duration=opening.duration)
+
+    def _arrival_errors(self, solution: Solution) -> Array:
+        """What the inertia of bending adds to the hinges' angles and rates, once its ringing is smoothed out."""
+        opening, times = self.opening, solution["t"]
+        last = times >= opening.arrival - opening.closing_time / 2
+        laws = {**self.design.laws(solution), "loads.stage": opening.load_stages}
+        elastic = simulate(self._unlatched, opening.arrival, times=times[last], inputs=laws)
+        errors = np.reshape(elastic["hinge_angle"] - solution["hinge_angle"][last], (last.sum(), -1))
+        return np.polynomial.polynomial.polyfit(times[last] - opening.arrival, errors, 2)[:2]
 
     @cached_property
     def _unlatched(self) -> RodChain:
-        return RodChain(self.scenario, events=False)
-
-    @cached_property
-    def _plain_opening(self) -> Result:
-        """Rigid rods whose hinges follow quintics, with the torques that this takes."""
-        rods = self.scenario.rods
-        rates = np.diff([rod.rate for rod in rods], prepend=0.0)
-        inputs = {"loads.stage": self._load_stages}
-        for index, rod in enumerate(rods):
-            angles = [self.stowed[index], 0.0 if rod.latch else rod.hinge.rest_angle]
-            speeds = [rates[index], self.arrival_rates[index]]
-            inputs[f"rod{index + 1}.path"] = Law.through([0.0, self.arrival], angles, speeds, [0.0, 0.0])
-        model = RodChain(self.scenario, "rigid", events=False, driven=True)
-        return simulate(model, self.arrival * (1 - 1e-9), inputs=inputs, tolerance=1e-8)
-
-    def _driven_inertia(self, row: int) -> Array:
-        """The torque that a unit acceleration of each hinge takes at each, at one row of the plain opening."""
-        moment = self._plain_opening.moments.rows(row)
-        dae, count = moment.dae, len(self.stowed)
-        paths = column(dae.lookup(f"rod{index + 1}.path") for index in range(count))
-        inertia = ca.jacobian(dae.express("hinge_torque"), RodChain.der(paths, 2))
-        return np.reshape(moment[ca.densify(inertia)], (count, count))
-
-    @cached_property
-    def _inertias(self) -> Array:
-        return np.diag(self._driven_inertia(-1))
-
-    @cached_property
-    def _opens_unaided(self) -> bool:
-        """Whether the motors can start from zero: no spring is preloaded, and no hinge starts to fold back."""
-        holding = np.atleast_1d(self._plain_opening["hinge_torque"][0])
-        accelerations = -np.linalg.solve(self._driven_inertia(0), holding)
-        hinges = zip(self.scenario.rods, self.stowed, strict=True)
-        preloaded = any(rod.hinge.stiffness * (angle - rod.hinge.rest_angle) for rod, angle in hinges)
-        return not preloaded and bool(np.all(self.closing * accelerations >= -1e-9))
-
-
-class _Corrected:
-    """Shooting on the design model, with its aim corrected until the elastic chain arrives as well."""
-
-    def __init__(self, design: RodsDesign) -> None:
-        self.design, self.shooting = design, Shooting(tolerance=1e-3, iterations=80)
-
-    def solve(self, problem: Problem, start: Solution | None, report: Report) -> Solution:
-        design, aim = self.design, np.zeros((2, len(self.design.stowed)))
-        solution = self.shooting.solve(problem, start, report)
-        for _ in range(_MOST_CORRECTIONS if design.scenario.bending == "full" else 0):
-            if solution.violations:
-                break
-            errors = design.arrival_errors(solution)
-            lag = np.abs(errors - aim)[0].max() / design.latch_speed
-            report(f"the elastic hinges arrive within {lag:.2g} s")
-            if lag <= _TIMING * design.closing_time:
-                break
-            aim = errors
-            problem.prescribe("angle_errors", aim[0].tolist())
-            problem.prescribe("rate_errors", aim[1].tolist())
-            done, solution = solution.iterations, self.shooting.solve(problem, solution, report)
-            solution = replace(solution, iterations=done + solution.iterations)
-        return replace(solution, duration=design.duration)
+        return RodChain(self.opening.scenario, events=False)

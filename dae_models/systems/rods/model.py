@@ -45,7 +45,7 @@ class PlanarHub(RigidBody):
 class SteppedLoads(Component):
     """Forces and torques on the hub, of which the one numbered `stage` (from 1) acts.
 
-    Events move the stage on. Without `events` it is an input, as an optimisation needs.
+    Events move the stage on. Without `events` it is an input, whose fractions blend two loads.
     """
 
     def __init__(self, name: str, loads: Sequence[Load], hub: PlanarHub, events: bool) -> None:
@@ -56,7 +56,7 @@ class SteppedLoads(Component):
         for number, load in enumerate(loads, start=1):
             force = self.parameter(f"force{number}", load.force, "N")
             torque = self.parameter(f"torque{number}", load.torque, "N*m")
-            acting += (ca.fabs(self.stage - number) < 0.5) * ca.vertcat(force, torque)
+            acting += ca.fmax(1 - ca.fabs(self.stage - number), 0) * ca.vertcat(force, torque)
             if events:
                 start = self.parameter(f"start{number}", load.start, "s")
                 self.when(at=start, name=f"step{number}", set={self.stage: number}, log=False)
@@ -99,8 +99,6 @@ class HingedRod(ElasticRod):
                 bend=self.alpha - (inner.beta if inner else 0.0),
             )
         )
-        if driven:
-            self.equation(self.hinge.angle, self.input("path", unit="rad"))
         self.tip = self.add(PointMass("tip", rod.tip_mass))
         self.connect(self.hinge.tip, self.start)
         self.connect(self.end, self.tip.centre)
@@ -111,7 +109,7 @@ class RodChain(Model):
     """A free hub with a chain of rods, in a plane. The rods pass through each other and through the hub.
 
     An optimisation uses two variants. Without `events` there are no latches, and the loads follow an input.
-    If `driven`, each hinge follows the input `path` of its rod, and the torque is what that takes.
+    If `driven`, each rod's `torque` is no input but a variable, for which the caller adds an equation.
     """
 
     def __init__(
