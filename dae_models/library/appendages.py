@@ -66,6 +66,7 @@ class ModalAppendage(Component):
 
         # For each hinge angle and then each mode: itself, its relaxed value, and its spring rate.
         self.coordinates, self.relaxed, self.stiffnesses = column([]), column([]), column([])
+        self.frequencies = table.frequencies.tolist()  # of the modes, then of each hinge on its own
         self.turn, spin = WORLD.rotation, WORLD.rate
         for number, hinge in enumerate(hinges, 1):
             angle = self._hinge(f"hinge{number}", hinge)
@@ -107,6 +108,7 @@ class ModalAppendage(Component):
     def _hinge(self, name: str, hinge: RootHinge) -> ca.SX:
         inertia = self.table.inertia_about(hinge.axis)
         rate = math.sqrt(hinge.stiffness / inertia) if inertia > 0 else 0.0
+        self.frequencies.append(rate / math.tau)
         if rate > math.tau * self._rigid_above:
             return ca.SX(hinge.rest_angle)
         size = min(1.0, self._load * math.sqrt(inertia) / hinge.stiffness) if self._load and rate else 1.0

@@ -18,7 +18,7 @@ def held_frequencies(scenario: SpacecraftScenario) -> Array:
 
 def closed_loop_modes(scenario: SpacecraftScenario) -> Modes:
     """Under the scenario's tracking law, taken as continuous and unsaturated."""
-    control = scenario.tracking and scenario.tracking.model_copy(update={"sample_time": None})
+    control = scenario.tracking and scenario.tracking.continuous()
     return _modes_at_rest(scenario, control=control)
 
 

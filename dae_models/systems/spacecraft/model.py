@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dae_models.compiler.pipeline import compile_model
 from dae_models.errors import InputError, ModelError
 from dae_models.language import rotations
 from dae_models.language.component import Model
@@ -21,7 +22,7 @@ from dae_models.library.sunlight import SolarPressure
 from dae_models.library.wheels import ReactionWheels
 from dae_models.systems.spacecraft.craft import Appendage
 from dae_models.systems.spacecraft.quaternions import Array
-from dae_models.systems.spacecraft.schema import KeepOut, SpacecraftScenario, TrackingControl, Weights
+from dae_models.systems.spacecraft.schema import SpacecraftScenario, TrackingControl, Weights
 
 
 @dataclass(frozen=True)
@@ -66,14 +67,24 @@ class FlexibleSpacecraft(Model):
         self._start_coordinates(scenario)
         self._account()
         cones = scenario.optimize.keep_out if scenario.optimize else []
-        self.cone_names = [self._cone(f"keep_out{number}", cone) for number, cone in enumerate(cones, 1)]
+        self.cones = {f"keep_out{number}": cone for number, cone in enumerate(cones, 1)}
+        for name, cone in self.cones.items():
+            self.signal(name, _angle_between(self.rotation @ ca.DM(cone.axis), ca.DM(cone.direction)), "rad")
 
     def undeformed(self, expr: ca.SX) -> Array:
-        """An expression of the coordinates and parameters, for the relaxed craft as it was declared."""
+        """The value of an expression for the craft as it was declared, relaxed and at rest."""
         expr = ca.substitute(expr, self.coordinates, self.relaxed)
         terms = terms_in(expr)
-        values = column(term.quantity.value for term in terms)
+        values = column(term.quantity.value or 0.0 for term in terms)
         return ca.evalf(ca.substitute(expr, symbols(terms), values)).full().squeeze()
+
+    def vibration_roots(self) -> ca.SX:
+        """Terms whose squares sum to `vibration_energy`, with the mass matrix of the relaxed craft."""
+        assert self.control is not None
+        speeds = column([self.rate, self.der(self.coordinates)])
+        masses = self.undeformed(ca.hessian(compile_model(self).express("energy"), speeds)[0])
+        relative = column([self.control.rate_error, self.der(self.coordinates)])
+        return column([ca.DM(np.linalg.cholesky(masses / 2).T) @ relative, self._strain_roots])
 
     def _appendage(self, keys: Appendage, motion: HubMotion, rigid_above: float) -> ModalAppendage:
         appendage = ModalAppendage(
@@ -208,17 +219,15 @@ class FlexibleSpacecraft(Model):
         loads = ca.gradient(self._load_function + rigid, self.coordinates)
         unbalanced = self.stiffnesses * (self.coordinates - self.relaxed) - loads
         compliances = ca.if_else(self.stiffnesses > 0, 1 / ca.sqrt(self.stiffnesses), 0)
-        self.strain_roots = unbalanced * compliances / math.sqrt(2)
-        vibration = kinetic - ca.dot(spin, own) + rigid + ca.sumsqr(self.strain_roots)
+        self._strain_roots = unbalanced * compliances / math.sqrt(2)
+        vibration = kinetic - ca.dot(spin, own) + rigid + ca.sumsqr(self._strain_roots)
         self.signal("vibration_energy", vibration, "J")
         self.signal("attitude_error", self.control.error_angle, "rad")
 
-    def _cone(self, name: str, cone: KeepOut) -> str:
-        axis, centre = self.rotation @ ca.DM(cone.axis), ca.DM(cone.direction)
-        # The small term keeps the derivative finite where the two are parallel.
-        sine = ca.sqrt(ca.sumsqr(ca.cross(axis, centre)) + 1e-24)
-        self.signal(name, ca.atan2(sine, ca.dot(axis, centre)), "rad")
-        return name
+
+def _angle_between(first: ca.SX, second: ca.DM) -> ca.SX:
+    # The small term keeps the derivative finite where the two are parallel.
+    return ca.atan2(ca.sqrt(ca.sumsqr(ca.cross(first, second)) + 1e-24), ca.dot(first, second))
 
 
 def _gains(keys: TrackingControl, inertia: ArrayLike) -> Gains:

@@ -133,14 +133,14 @@ def _mismatch(laws: Laws, times: Array, rows: PathPoint) -> float:
 def _fitted(arc: Arc) -> list[Law]:
     allowed, pieces = _FIT * (1 + np.abs(arc.turns).sum()), 1
     while pieces <= _MOST_PIECES:
-        times = np.linspace(arc.start, arc.end, 2 * pieces + 1)
-        jets = arc.at(times).quaternion_derivatives()
-        laws = [Law.through(times[::2], *jets[:, ::2, index]) for index in range(4)]
-        # Off the middle of a piece too, where a symmetric error would hide.
-        probes = times[:-1] + 0.7 * np.diff(times)
-        if np.abs(np.transpose([law(probes) for law in laws]) - arc.at(probes).attitude).max() <= allowed:
+        times = np.linspace(arc.start, arc.end, pieces + 1)
+        probes = times[:-1] + 0.4 * np.diff(times)  # off the middle, where an odd error would hide
+        jets = arc.at(np.append(times, probes)).quaternion_derivatives()
+        laws = [Law.through(times, *jets[:, : len(times), index]) for index in range(4)]
+        error = np.abs(np.transpose([law(probes) for law in laws]) - jets[0, len(times) :]).max()
+        if error <= allowed:
             return laws
-        pieces *= 2
+        pieces = math.ceil(1.3 * pieces * (min(error, 1.0) / allowed) ** (1 / 8))
     raise InputError(
         f"the path turns through {np.abs(arc.turns).sum():.3g} rad after t = {arc.start:g} s, which is too "
         "far to follow. Check the units of its rates, or shorten the run."

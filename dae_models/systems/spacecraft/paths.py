@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from dae_models.errors import InputError
 from dae_models.systems.spacecraft import quaternions
-from dae_models.systems.spacecraft.quaternions import Array, conjugate, exp, product, pure, rotate
+from dae_models.systems.spacecraft.quaternions import Array, conjugate, cross, exp, product, pure, rotate
 
 # Each row rises from 0 to 1, and has one of its first three derivatives non-zero at one end, or none.
 _BLENDS = np.array(
@@ -74,7 +74,7 @@ class Arc:
         span = self.end - self.start
         fraction = (np.asarray(times, dtype=float)[..., None] - self.start) / span
         blends = [
-            polynomial.polyval(fraction, polynomial.polyder(self.blends.T, order)) / span**order
+            polynomial.polyval(fraction, polynomial.polyder(self.blends.T, order, 1 / span))
             for order in range(4)
         ]
         attitude, rate, acceleration, jerk = self.origin, np.zeros(3), np.zeros(3), np.zeros(3)
@@ -82,9 +82,9 @@ class Arc:
             angle, speed, push, jolt = (blend[index] * turn for blend in blends)
             step = exp(angle)
             w, a, j = (rotate(conjugate(step), each) for each in (rate, acceleration, jerk))
-            carried = a + np.cross(w, speed)
+            carried = a + cross(w, speed)
             attitude, rate, acceleration = product(attitude, step), w + speed, carried + push
-            jerk = j + np.cross(a + carried, speed) + np.cross(w, push) + jolt
+            jerk = j + cross(a + carried, speed) + cross(w, push) + jolt
         return PathPoint(attitude, rate, acceleration, jerk)
 
 
@@ -135,10 +135,10 @@ def _segments(times: Array, attitudes: Array, derivatives: Array) -> list[Arc]:
     arcs, origin = [], attitudes[0]
     for index, (start, end) in enumerate(pairwise(times)):
         (w0, a0, j0), (w1, a1, j1), span = derivatives[index], derivatives[index + 1], end - start
-        v1, v2, v3 = w0 * span / 2, a0 * span**2 / 10, (j0 - np.cross(w0, a0)) * span**3 / 120
+        v1, v2, v3 = w0 * span / 2, a0 * span**2 / 10, (j0 - cross(w0, a0)) * span**3 / 120
         v7 = w1 * span / 2
         v6 = rotate(exp(v7), -a1 * span**2 / 10)
-        v5 = rotate(product(exp(v6), exp(v7)), (j1 + 2 * np.cross(w1, a1)) * span**3 / 120)
+        v5 = rotate(product(exp(v6), exp(v7)), (j1 + 2 * cross(w1, a1)) * span**3 / 120)
         v4 = quaternions.between(
             product(origin, exp(v1), exp(v2), exp(v3)),
             product(attitudes[index + 1], exp(-v7), exp(-v6), exp(-v5)),

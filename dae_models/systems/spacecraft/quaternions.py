@@ -6,11 +6,16 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 
 
+def cross(u: Array, v: Array) -> Array:
+    """As `numpy.cross`, which spends most of its time on checks for arrays this small."""
+    return u[..., [1, 2, 0]] * v[..., [2, 0, 1]] - u[..., [2, 0, 1]] * v[..., [1, 2, 0]]
+
+
 def product(first: Array, *others: Array) -> Array:
     for second in others:
         a, b, u, v = first[..., :1], second[..., :1], first[..., 1:], second[..., 1:]
         scalar = a * b - np.sum(u * v, axis=-1, keepdims=True)
-        first = np.concatenate([scalar, a * v + b * u + np.cross(u, v)], axis=-1)
+        first = np.concatenate([scalar, a * v + b * u + cross(u, v)], axis=-1)
     return first
 
 
@@ -28,8 +33,8 @@ def normalised(quaternion: ArrayLike) -> Array:
 
 
 def rotate(quaternion: Array, vector: Array) -> Array:
-    twice = 2 * np.cross(quaternion[..., 1:], vector)
-    return vector + quaternion[..., :1] * twice + np.cross(quaternion[..., 1:], twice)
+    twice = 2 * cross(quaternion[..., 1:], vector)
+    return vector + quaternion[..., :1] * twice + cross(quaternion[..., 1:], twice)
 
 
 def exp(vector: Array) -> Array:

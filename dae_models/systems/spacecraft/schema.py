@@ -136,6 +136,9 @@ class TrackingControl(Section):
             raise BadKey("gains", "the weights give the gains too. Keep one of the two.")
         return self
 
+    def continuous(self) -> Self:
+        return self.model_copy(update={"sample_time": None})
+
 
 class Ephemeris(Section):
     """Labels for the attitude ephemeris, attitude.aem."""

@@ -4,11 +4,17 @@ from __future__ import annotations
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from dae_models.files.fields import Attitude, BadKey, Duration, Frequency, InputFile, Section, Unit, Vector3
 
-Pose = Attitude | Literal["orbital"]
+
+def _explain_list(value: object) -> object:
+    """An attitude says best why four bare numbers will not do."""
+    return Attitude.model_validate(value) if isinstance(value, list) else value
+
+
+Pose = Annotated[Attitude | Literal["orbital"], BeforeValidator(_explain_list)]
 Rate = Annotated[Vector3, Unit("rad/s")]
 Acceleration = Annotated[Vector3, Unit("rad/s^2")]
 Jerk = Annotated[Vector3, Unit("rad/s^3")]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import copy
 import warnings
 from collections.abc import Sequence
 
@@ -18,7 +18,7 @@ from dae_models.systems.base import Laws, Outcome, System, drift
 from dae_models.systems.spacecraft import linear, path_laws
 from dae_models.systems.spacecraft.guidance import plan
 from dae_models.systems.spacecraft.model import FlexibleSpacecraft
-from dae_models.systems.spacecraft.schema import SpacecraftScenario
+from dae_models.systems.spacecraft.schema import SpacecraftScenario, Wheels
 
 _AUDIT_ROWS = (4000, 22_000)  # the least and the most; in between, two to a second
 _MOST_PLOTTED = 8
@@ -29,10 +29,10 @@ class Spacecraft(System[SpacecraftScenario]):
     schema = SpacecraftScenario
     model: FlexibleSpacecraft
 
-    def __init__(self, scenario: SpacecraftScenario, rigid_above: float = math.inf) -> None:
+    def __init__(self, scenario: SpacecraftScenario) -> None:
         super().__init__(scenario)
-        motion, self._laws = plan(scenario)
-        self.model = FlexibleSpacecraft(scenario, motion, rigid_above)
+        self._motion, self._laws = plan(scenario)
+        self.model = FlexibleSpacecraft(scenario, self._motion)
         vectors = ["rate", "acceleration", "torque", "wheel_momentum", "angular_momentum"]
         self.signals = [
             *_parts("attitude", "wxyz"),
@@ -40,15 +40,41 @@ class Spacecraft(System[SpacecraftScenario]):
             *self.model.coordinate_names,
             "energy",
             *(["vibration_energy", "attitude_error"] if scenario.is_controlled else []),
-            *self.model.cone_names,
+            *self.model.cones,
         ]
         self._compare_totals()
+
+    def smoothed(self, scenario: SpacecraftScenario, rigid_above: float) -> Spacecraft:
+        """This start and path for a variant of the scenario, without saturation, sampling or fast modes."""
+        control = scenario.tracking.continuous() if scenario.tracking else scenario.control
+        smooth = copy.copy(self)
+        smooth.scenario = scenario.model_copy(update={"control": control, "wheels": Wheels()})
+        smooth.model = FlexibleSpacecraft(smooth.scenario, self._motion, rigid_above)
+        return smooth
 
     def laws(self) -> Laws:
         return self._laws
 
     def inputs(self, laws: Laws, duration: float) -> Laws:
         return laws and path_laws.continued(laws, duration)
+
+    def limits(self) -> dict[str, tuple[float | None, float | None]]:
+        """Those under `optimize.limits`, those of the wheels, and the keep-out cones."""
+        limits, wheels = super().limits(), self.scenario.wheels
+
+        def tighten(name: str, least: float, most: float | None) -> None:
+            lower, upper = limits.get(name, (None, None))
+            uppers = [each for each in (upper, most) if each is not None]
+            limits[name] = (least if lower is None else max(lower, least), min(uppers, default=None))
+
+        for name, most in (("torque", wheels.max_torque), ("wheel_momentum", wheels.max_momentum)):
+            by_name = dict(zip(_parts(name), most, strict=True)) if isinstance(most, tuple) else {name: most}
+            for each, bound in by_name.items():
+                if bound:
+                    tighten(each, -bound, bound)
+        for name, cone in self.model.cones.items():
+            tighten(name, cone.angle, None)
+        return limits
 
     def audit_times(self, duration: float, law_end: float) -> Array:
         times = np.linspace(0, duration, 1 + round(np.clip(2 * duration, *_AUDIT_ROWS)))
@@ -99,8 +125,8 @@ class Spacecraft(System[SpacecraftScenario]):
             panels += [Panel("Torque", _parts("torque")), Panel("Wheel momentum", _parts("wheel_momentum"))]
         if self.scenario.tracking:
             panels.append(Panel("Attitude error", ["attitude_error"]))
-        if self.model.cone_names:
-            panels.append(Panel("Angle from each keep-out direction", self.model.cone_names))
+        if self.model.cones:
+            panels.append(Panel("Angle from each keep-out direction", list(self.model.cones)))
         for kind, title in (("hinge", "Hinge angles"), ("mode", "Modal coordinates")):
             names = [name for name in self.model.coordinate_names if name.rpartition(".")[2].startswith(kind)]
             names = sorted(names, key=lambda name: int(name.rpartition(kind)[2]))[:_MOST_PLOTTED]
@@ -121,11 +147,11 @@ class Spacecraft(System[SpacecraftScenario]):
         return Shape(frames.times, [*lines, lines[0][:, :1]], "inertial axes")
 
     def extra_files(self, outcome: Outcome) -> dict[str, str]:
-        return self.ephemeris(outcome.laws) if outcome.law_end else {}
-
-    def ephemeris(self, laws: Laws) -> dict[str, str]:
-        """The commanded path as an attitude ephemeris, under its file name."""
-        times, labels = path_laws.law_table(laws)["t"], self.scenario.ephemeris
+        """The commanded path of a slew, as an attitude ephemeris."""
+        if not outcome.law_end:
+            return {}
+        laws, labels = outcome.laws, self.scenario.ephemeris
+        times = path_laws.law_table(laws)["t"]
         text = attitude_ephemeris(
             times,
             path_laws.sample(laws, times).attitude,
