@@ -1,0 +1,1 @@
+"""Any mechanism, listed as components and the connections between them."""

@@ -1,0 +1,96 @@
+"""The `optimize` section of an assembly, with its names and units checked against the model."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+from dae_models.errors import InputError
+from dae_models.files.documents import value_at, with_values
+from dae_models.files.fields import Limit, in_unit
+from dae_models.files.text import pick
+from dae_models.systems.assembly.keys import blaming
+from dae_models.systems.assembly.laws import rate_unit
+from dae_models.systems.assembly.model import AssembledModel
+from dae_models.systems.assembly.schema import AssemblyOptimize, AssemblyScenario, Control, Objective
+
+Bounds = tuple[float, float]
+
+
+class Goals:
+    """Each mapping is by a name of the model, and in SI."""
+
+    def __init__(self, model: AssembledModel, scenario: AssemblyScenario) -> None:
+        self._model, self._scenario = model, scenario
+        self._settings = settings = scenario.optimize or AssemblyOptimize()
+        stated = settings.minimize
+        self.objective = stated if isinstance(stated, Objective) else Objective(**{stated: 1.0})
+        for term in ("final", "integral", "squares"):
+            for written in getattr(self.objective, term):
+                with blaming(f"optimize.minimize.{term}.{written}"):
+                    model.find(written, scalar=True)
+        self.controls = self._controls()
+        self.ends: dict[str, Bounds] = {}
+        for written, given in settings.end.items():
+            with blaming(f"optimize.end.{written}"):
+                name, signal = model.find(written, scalar=True)
+                self.ends[name] = _bounds(given, signal.unit)
+        self.ranges: dict[str, Bounds] = {}
+        for written, limit in settings.vary.items():
+            with blaming(f"optimize.vary.{written}"):
+                name = pick(written, model.parameter_values(), "parameter")
+                self.ranges[name] = _bounds(limit, model.named[name].unit)
+
+    @cached_property
+    def variants(self) -> list[AssemblyScenario]:
+        """The scenario of each case. They share one compiled model, so only parameters may differ."""
+        nominal, variants = self._model.parameter_values(), []
+        for index, case in enumerate(self._settings.cases):
+            with blaming(f"optimize.cases.{index}"):
+                values = {
+                    key: in_unit(value, value_at(self._scenario, key)[1] or None)
+                    for key, value in case.items()
+                }
+                for key, value in values.items():
+                    changed = AssembledModel(with_values(self._scenario, {key: value})).parameter_values()
+                    is_same = value == value_at(self._scenario, key)[0]
+                    if changed.keys() != nominal.keys() or (changed == nominal and not is_same):
+                        raise InputError(
+                            f"{key} is no parameter of the model: axes, counts, laws and zero offsets "
+                            "shape its equations. Vary another key."
+                        )
+                variants.append(with_values(self._scenario, values))
+        return variants
+
+    def _controls(self) -> dict[str, Control]:
+        model, stated = self._model, self._settings.controls
+        if stated is None:
+            moving = [
+                name
+                for name, law in model.laws.items()
+                if law.coefficients[:, 1:].any() or len(law.breaks) > 1
+            ]
+            return dict.fromkeys(moving or model.laws or model.inputs, Control())
+        controls = {}
+        for written, form in stated.items():
+            with blaming(f"optimize.controls.{written}"):
+                found = model.input_named(written)
+                ends = {key: _derivatives(getattr(form, key), found.unit) for key in ("start", "end")}
+                controls[found.name] = form.model_copy(update=ends)
+        return controls
+
+
+def _bounds(given: float | Limit, unit: str) -> Bounds:
+    lower, upper = (
+        given.in_unit(unit or None) if isinstance(given, Limit) else [in_unit(given, unit or None)] * 2
+    )
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper
+
+
+def _derivatives(given: list[float | None] | None, unit: str) -> list[float | None] | None:
+    if given is None:
+        return None
+    return [
+        None if value is None else in_unit(value, rate_unit(unit, order) if unit else None)
+        for order, value in enumerate(given)
+    ]

@@ -1,0 +1,1 @@
+"""The keys under which a scenario lists each kind of component."""

@@ -1,0 +1,179 @@
+"""An assembly's laws, figures and pictures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dae_models.compiler.dae import Array
+from dae_models.files.fields import BadKey
+from dae_models.files.record import Figure, Panel, Shape
+from dae_models.language.symbols import column
+from dae_models.library.orbiting_world import OrbitingWorld
+from dae_models.library.reels import Reel
+from dae_models.library.threads import Thread
+from dae_models.solvers.result import Moment
+from dae_models.systems.assembly.audit import Audit
+from dae_models.systems.assembly.drawing import outlines
+from dae_models.systems.assembly.goals import Goals
+from dae_models.systems.assembly.keys import blaming
+from dae_models.systems.assembly.model import AssembledModel, varies
+from dae_models.systems.assembly.schema import AssemblyScenario
+from dae_models.systems.base import Laws, Outcome, System
+
+_TAKEN: dict[str, tuple[str, Callable[[Array, Array], float]]] = {
+    "peak": ("Largest size", lambda _, values: np.abs(values).max()),
+    "min": ("Least value", lambda _, values: values.min()),
+    "max": ("Greatest value", lambda _, values: values.max()),
+    "range": ("Range", lambda _, values: np.ptp(values)),
+    "rms": (
+        "Root mean square",
+        lambda times, values: np.sqrt(np.trapezoid(values**2, times) / (times[-1] or 1)),
+    ),
+    "final": ("Last value", lambda _, values: values[-1]),
+}
+_OWN_METRICS = ("residual_energy", "work", "dissipation")
+_TITLES = {
+    "rad": "Angles",
+    "m": "Lengths",
+    "rad/s": "Rates of turn",
+    "m/s": "Speeds",
+    "N*m": "Torques",
+    "N": "Forces",
+    "kg^0.5*m": "Modal coordinates",
+}
+_LOADS = ("tension", "start_tension", "torque", "force")
+_MOST_PANELS, _MOST_CURVES = 6, 6
+
+
+class Assembly(System[AssemblyScenario]):
+    schema = AssemblyScenario
+    model: AssembledModel
+
+    def __init__(self, scenario: AssemblyScenario) -> None:
+        super().__init__(scenario)
+        self.model = AssembledModel(scenario)
+        self.audit = Audit(self.model, external=any(part.external for part in scenario.components.values()))
+        self.goals = Goals(self.model, scenario)
+        self.signals = self._chosen_signals()
+        self._measured = {}
+        for name, metric in scenario.metrics.items():
+            if name in _OWN_METRICS:
+                raise BadKey(f"metrics.{name}", "every assembly reports this figure. Choose another name.")
+            with blaming(f"metrics.{name}.signal"):
+                self._measured[name] = self.model.find(metric.signal, scalar=True)
+
+    def laws(self) -> Laws:
+        return self.model.laws
+
+    def metrics(self, outcome: Outcome) -> dict[str, Figure]:
+        audit = outcome.audit
+        last_event = max((event.time for event in outcome.result.events), default=0.0)
+        after = outcome.settling and outcome.settling.rows(outcome.settling.times >= last_event)
+        residual = after and float(self.audit.relative_energy(after).max(initial=0.0))
+        meaning = "Peak kinetic energy of the parts' relative motion, after all laws and events"
+        figures = {"residual_energy": Figure(residual, "J", meaning)}
+        for name, meaning in (
+            ("work", "Work of actuators and loads"),
+            ("dissipation", "Energy lost in dampers"),
+        ):
+            if name in self.model.named:
+                figures[name] = Figure(float(audit.rows(-1)[name]), "J", meaning)
+        for name, (signal, declared) in self._measured.items():
+            words, take = _TAKEN[self.scenario.metrics[name].take]
+            figures[name] = Figure(
+                float(take(audit.times, audit[signal])), declared.unit, f"{words} of {signal}"
+            )
+        return figures
+
+    def checks(self, outcome: Outcome) -> dict[str, Figure]:
+        bound = max(1e-5, 1e4 * self.scenario.simulate.tolerance)
+        return super().checks(outcome) | self.audit.checks(outcome, bound)
+
+    def columns(self, outcome: Outcome) -> tuple[dict[str, Array], dict[str, str]]:
+        columns, units = super().columns(outcome)
+        relative = self.audit.relative_energy(outcome.rows)
+        return columns | {"relative_energy": relative}, units | {"relative_energy": "J"}
+
+    def fault(self, outcome: Outcome) -> str | None:
+        audit = outcome.audit
+        for each in self.model.walk():
+            if isinstance(each, Thread):
+                tensions = audit[each.tensions].reshape(len(audit.times), -1)
+                wrong = (tensions < -1e-6 * np.abs(tensions).max() - 1e-12).any(axis=1)
+                cause = "goes slack, and its model does not hold. Keep it taut, or use a tension_only cable"
+            elif isinstance(each, Reel):
+                length, capacity = audit.evaluate([each.length, each.capacity])
+                wrong = (length <= 0) | (length > capacity * (1 + 1e-6))
+                cause = "has no line left to move. Keep its length above zero and within its capacity"
+            else:
+                continue
+            if wrong.any():
+                return f"at t = {audit.times[wrong][0]:.6g} s {each.path} {cause}"
+        return None
+
+    def panels(self, law_end: float) -> Sequence[Panel]:
+        by_unit: dict[str, list[str]] = {}
+        for name in self._plotted_signals():
+            by_unit.setdefault(self.model.named[name].unit, []).append(name)
+        panels = [
+            Panel(_TITLES.get(unit, ", ".join(names[:2])), names[:_MOST_CURVES])
+            for unit, names in by_unit.items()
+        ]
+        energies = [
+            name
+            for name in ("kinetic_energy", "potential_energy", "work", "dissipation")
+            if name in self.signals
+        ]
+        after = (
+            [Panel("Relative motion after the laws", ["relative_energy"], after=law_end)] if law_end else []
+        )
+        return [*panels[:_MOST_PANELS], Panel("Energy", energies or ["relative_energy"]), *after]
+
+    def shape(self, frames: Moment) -> Shape | None:
+        lines = [line for each in self.model.walk() for line in outlines(each)]
+        if not lines:
+            return None
+        axes, free = "world axes", self.model.free_joints
+        if free and any(isinstance(each, OrbitingWorld) for each in self.model.walk()):
+            lines, axes = (
+                [line - free[0].position for line in lines],
+                f"world axes, carried with {free[0].name}",
+            )
+        points = frames[column(lines)].reshape(len(frames.times), -1, 3)
+        return Shape(
+            frames.times, np.split(points, np.cumsum([each.size2() for each in lines[:-1]]), axis=1), axes
+        )
+
+    def _chosen_signals(self) -> list[str]:
+        """Those that the scenario lists, or else all that change, without the entries of long vectors."""
+        named = self.model.named
+        scalars = [name for name, signal in named.items() if signal.value.is_scalar()]
+        if self.scenario.signals is None:
+            return [
+                name
+                for name in scalars
+                if varies(named[name].value) and "[" not in name and ".own_" not in name
+            ]
+        chosen = []
+        for index, written in enumerate(self.scenario.signals):
+            with blaming(f"signals.{index}"):
+                name = self.model.find(written)[0]
+                entries = [
+                    each for each in scalars if each == name or each.startswith((f"{name}.", f"{name}["))
+                ]
+                chosen += entries or [self.model.find(name, scalar=True)[0]]
+        return list(dict.fromkeys(chosen))
+
+    def _plotted_signals(self) -> list[str]:
+        """The chosen signals; by default the inputs with a law, the coordinates, the rates and the loads."""
+        if self.scenario.signals is not None:
+            return [name for name in self.signals if self.model.named[name].unit != "J"]
+        controls = self.goals.controls if self.scenario.optimize else ()
+        speeds = [speed.quantity for each in self.model.walk() for speed in each.declared.speeds]
+        moving = [each.name for each in speeds if each.unit != "m/s"]
+        loads = [name for name in self.signals if name.rpartition(".")[2] in _LOADS]
+        rates = [name for name in self.signals if name.rpartition(".")[2] in ("rate", "speed")]
+        wanted = dict.fromkeys([*self.laws(), *controls, *moving, *loads, *rates])
+        return [name for name in wanted if name in self.signals]
