@@ -13,6 +13,7 @@ from dae_models.solvers.projection import projection
 from dae_models.solvers.start import Start
 
 _FEWEST_STEPS, _MOST_STEPS = 16, 128
+_MOST_STEPS_UNCONSTRAINED = 512
 _ALLOWED_DRIFT = 10.0  # in tolerances
 
 
@@ -32,7 +33,7 @@ class Drift:
 
     def correct(self, time: float, point: Array, parameters: Array, inputs: Array) -> Array:
         if self._kernel is None:
-            self.interval = min(self.interval * 2, _MOST_STEPS)
+            self.interval = min(self.interval * 2, _MOST_STEPS_UNCONSTRAINED)
             return point
         drifted = point[: self._states]
         corrected, violation = self._kernel(time, drifted, parameters, inputs, self._scales, self._sizes)

@@ -18,7 +18,7 @@ Method = Literal["auto", "cvodes", "idas"]
 _BDF_COST = 10  # of one step, in Adams steps; a constant, so that runs repeat to the last digit
 _TRIAL_STEPS = 128  # once to let a method get going, and once more to measure it
 _FIRST_TRIAL = 1024
-_STEPS_WORTH_A_TRIAL = 20_000
+_STEPS_WORTH_A_TRIAL = 100_000
 
 
 class Integrator:
@@ -77,6 +77,11 @@ class Integrator:
     def settled(self) -> bool:
         """Whether the short steps of the start are over."""
         return sum(self.steps.values()) > 2 * _TRIAL_STEPS
+
+    @property
+    def steps_to_verdict(self) -> int:
+        """When `review` is next needed, to start or end the measuring of a pace."""
+        return max(self._until_trial - _TRIAL_STEPS, _TRIAL_STEPS) if self._may_switch else _FIRST_TRIAL
 
     def review(self, time: float, point: Array, elapsed: float, steps: int) -> None:
         """Account for the steps since the last review, and now and then let the other method try."""

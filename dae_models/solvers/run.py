@@ -103,9 +103,9 @@ class Run:
         recorder.take_current(self.time, self.point)
         close, time, found = limit - rounding(limit), self.time, None
         while time < close and not found and not self.interrupted:
-            if self.steps - self._reviewed_steps >= self._drift.interval and time > self.time:
+            if self.steps - self._reviewed_steps >= self._interval and time > self.time:
                 self._review(time)
-            budget = self._reviewed_steps + self._drift.interval - self.steps
+            budget = self._reviewed_steps + self._interval - self.steps
             stepper, watch = integrator.stepper, events.watch if events else None
             taken, succeeded = stepper.stride(limit, close, budget, watch, recorder.address)
             self.steps += taken
@@ -122,6 +122,11 @@ class Run:
         if events is None:
             return self._nothing_due()
         return events.due(self.time) | (found[1] if found else False)
+
+    @property
+    def _interval(self) -> int:
+        """The steps from one review to the next."""
+        return min(self._drift.interval, self._integrator.steps_to_verdict)
 
     def _review(self, time: float) -> None:
         """Between steps, every so often: remove drift, and see how the run is getting on."""

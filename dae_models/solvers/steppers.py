@@ -64,7 +64,10 @@ class _Sundials(Stepper):
         self._views = sundials.Views(api, field.size)
         self._reached = c_double()
         self._limit: float | None = None
-        self._library = stepping_library()
+        self._library = library = stepping_library()
+        if library is not None:
+            for name in sundials.HOT_OPERATIONS:
+                library.replace_operation(self._point, getattr(api, name), getattr(library, f"{name}_fast"))
 
     def stride(
         self, limit: float, until: float, budget: int, watch: int | None, rows: int

@@ -2,7 +2,7 @@
    binding.py mirrors the structures. Without a compiler, Python does the same work, to the same digits. */
 #include <math.h>
 
-enum { ONE_STEP = 2 };
+enum { ONE_STEP = 2, OPERATIONS = 25 };
 
 /* The layout of a serial N_Vector. */
 typedef struct { long length; int owns_data; double *data; } Content;
@@ -104,4 +104,47 @@ int stride(Stride *state, Watch *watch, Rows *rows, double limit, double until, 
         if (watch && !stays_clear(watch, reached, state->point)) return 1;
         record(rows, state);
     }
+}
+
+/* In a vector's table of operations, which its clones inherit, put `faster` where `bundled` stands. */
+void replace_operation(Vector *vector, void *bundled, void *faster) {
+    void **operations = vector->operations;
+    for (int i = 0; i < OPERATIONS; ++i)
+        if (operations[i] == bundled) operations[i] = faster;
+}
+
+/* Vector operations that take most of a small model's step. They give the same digits as the bundled ones,
+   which are not vectorised. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define WIDE __attribute__((target_clones("avx2", "default")))
+#else
+#define WIDE
+#endif
+#define EACH(result, value)                                          \
+    do {                                                             \
+        double *out = (result)->content->data;                       \
+        const long count = (result)->content->length;                \
+        _Pragma("GCC ivdep") for (long i = 0; i < count; ++i) out[i] = (value); \
+    } while (0)
+
+WIDE void N_VLinearSum_Serial_fast(double a, const Vector *first, double b, const Vector *second, Vector *sum) {
+    const double *x = first->content->data, *y = second->content->data;
+    if (a == b) EACH(sum, a * (x[i] + y[i]));
+    else if (a == -b) EACH(sum, a * (x[i] - y[i]));
+    else EACH(sum, a * x[i] + b * y[i]);
+}
+
+WIDE void N_VScale_Serial_fast(double factor, const Vector *vector, Vector *scaled) {
+    const double *x = vector->content->data;
+    EACH(scaled, factor * x[i]);
+}
+
+WIDE void N_VAbs_Serial_fast(const Vector *vector, Vector *size) {
+    const double *x = vector->content->data;
+    EACH(size, fabs(x[i]));
+}
+
+WIDE void N_VInv_Serial_fast(const Vector *vector, Vector *inverse) {
+    const double *x = vector->content->data;
+    EACH(inverse, 1 / x[i]);
 }

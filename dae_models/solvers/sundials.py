@@ -19,6 +19,8 @@ from dae_models.compiler.dae import Array
 
 ADAMS, FUNCTIONAL, ONE_STEP = 1, 1, 2
 
+HOT_OPERATIONS = ("N_VLinearSum_Serial", "N_VScale_Serial", "N_VAbs_Serial", "N_VInv_Serial")
+
 RightSide = CFUNCTYPE(c_int, c_double, *[c_void_p] * 3)
 Residual = CFUNCTYPE(c_int, c_double, *[c_void_p] * 4)
 Setup = CFUNCTYPE(c_int, c_double, *[c_void_p] * 3, c_double, *[c_void_p] * 4)
@@ -27,7 +29,12 @@ Solve = CFUNCTYPE(c_int, c_double, *[c_void_p] * 5, c_double, c_double, c_void_p
 _TYPES = {"p": c_void_p, "d": c_double, "i": c_int, "l": c_long, "v": None}
 # Each signature gives the result and then the arguments, by the letters above.
 _SIGNATURES = {
-    "sundials_common": {"N_VMake_Serial": "plp", "N_VDestroy_Serial": "vp", "N_VGetArrayPointer": "pp"},
+    "sundials_common": {
+        "N_VMake_Serial": "plp",
+        "N_VDestroy_Serial": "vp",
+        "N_VGetArrayPointer": "pp",
+        **dict.fromkeys(HOT_OPERATIONS, "v"),
+    },
     "integrator_cvodes": {
         "CVodeCreate": "pii",
         "CVodeInit": "ippdp",
