@@ -158,8 +158,8 @@ class _Search:
             point, earlier = np.where(self._balance.speeds, 0.0, reached), move
             if self._has_run_away(point):
                 return None
-            # A small move means rest only if the longer step has not made it larger.
-            still = np.abs(move).max(initial=0.0) <= _STILL and size <= before
+            # A small move means rest only if the step is long, and has not made it larger.
+            still = np.abs(move).max(initial=0.0) <= _STILL and size <= before and pace <= 1
             if still and misfits(self._at(point, 0.0), point, self._nominals).max() <= _BALANCED:
                 return point
             pace = max(pace / (3 if iterations <= _ITERATIONS // 2 else 1.3), _SLOWEST_PACE)
@@ -170,9 +170,10 @@ class _Search:
         linearise, point, rows = self._at(origin, pace), origin, self._balance.stepped
         for iteration in range(_ITERATIONS + 1):
             residuals, jacobian = linearise(point)
-            sizes = self._sizes(point)
-            matrix = jacobian[:rows] @ sparse.diags_array(sizes)
-            weights = 1 / abs(matrix).sum(axis=1)
+            sizes, matrix = self._sizes(point), jacobian if rows == len(residuals) else jacobian[:rows]
+            matrix.data *= np.repeat(sizes, np.diff(matrix.indptr))
+            weights = 1 / np.bincount(matrix.indices, np.abs(matrix.data), rows)
+            matrix.data *= weights[matrix.indices]
             misses = weights * residuals[:rows]
             if not np.isfinite(misses).all():
                 break
@@ -180,7 +181,7 @@ class _Search:
                 invariants = np.arange(rows, len(residuals))
                 return least_change(linearise, point, self._nominals, invariants, self._columns), iteration
             try:
-                point = point - sizes * splu((sparse.diags_array(weights) @ matrix).tocsc()).solve(misses)
+                point = point - sizes * splu(matrix).solve(misses)
             except RuntimeError:
                 break
         return np.full_like(origin, np.nan), _ITERATIONS

@@ -195,6 +195,7 @@ class CableScenario(Scenario):
         strain = span / cable.length_at_start - 1
         gap = f"the ends are {span:.9g} m apart, and {cable.length_at_start:.9g} m of cable is out"
         straight = cable.initial_shape == "straight" or cable.nodes == 2
+        held = cable.initial_shape == "sag" or self.start.support == self.end.support == "pinned"
         if straight and span == 0:
             raise BadKey("end.position", f"{gap}. Move one of them.")
         if cable.law != "inextensible":
@@ -207,8 +208,8 @@ class CableScenario(Scenario):
             raise BadKey("end.position", f"{gap}, which cannot stretch. Move them closer.")
         elif straight and strain < -_TYPED:
             raise BadKey("cable.initial_shape", f"{gap}, which cannot be straight. Use sag, or move an end.")
-        elif strain >= -_TYPED and isinstance(self.start, Pinned) and isinstance(self.end, Pinned):
-            raise BadKey("end.position", f"{gap}: its tension has no finite value. Give it some slack.")
+        elif strain >= -_TYPED and held:
+            raise BadKey("end.position", f"{gap}: held so, its tension has no finite value. Give it slack.")
         return self
 
     @model_validator(mode="after")
