@@ -16,10 +16,12 @@ from dae_models.commands.shell import INTERRUPTED, tell
 from dae_models.files.documents import resolved
 from dae_models.files.record import Record, Run
 from dae_models.files.results import check_writable, write_results
+from dae_models.solvers.kernels import await_builds
 from dae_models.solvers.run import Progress
 from dae_models.systems.base import System
 from dae_models.systems.registry import load_system
 
+_BUILD_GRACE = 3.0  # seconds
 _LOG_INTERVAL = 5.0  # seconds between lines of progress where there is no terminal to draw a bar on
 
 
@@ -99,6 +101,7 @@ class Job:
         if record.reason:
             tell(f"error: {record.reason}")
             raise typer.Exit(INTERRUPTED if interrupted else 1)
+        await_builds(_BUILD_GRACE)
 
 
 def _logged_progress(title: str, total: float) -> Progress:

@@ -5,6 +5,7 @@ Nothing heavy is imported here, so that `--help` is quick.
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 import warnings
@@ -58,6 +59,7 @@ def guarded() -> Iterator[list[str]]:
     # The matrices are small: more threads only spin, and take the core that compiles or runs samples.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(100_000)  # start-up makes many objects and little garbage
     shown: list[str] = []
 
     def show(message: Warning | str, *_: object, **__: object) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import threading
+import time
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +17,8 @@ from dae_models.compiler.dae import Array
 from dae_models.solvers.native import Library
 
 _CALLS_WORTH_COMPILING = 20_000
+_MOST_OPERATIONS_OPTIMISED = 60_000  # about 15 s of a compiler's time
+_BUILDER = "unreel-compile"
 _ROWS_AT_ONCE = 256
 
 # The signature of every function that CasADi generates: arguments, results, two work arrays, a memory slot.
@@ -81,8 +84,8 @@ class Accelerator:
         self.function = function
         generator = ca.CodeGenerator("kernel")
         generator.add(function)
-        # Optimising one very long function costs more than it ever returns.
-        self._library = Library(generator.dump(), ["-O1" if function.n_instructions() < 100_000 else "-O0"])
+        level = "-O1" if function.n_instructions() < _MOST_OPERATIONS_OPTIMISED else "-O0"
+        self._library = Library(generator.dump(), [level])
         self._calls = 0
         self._builder: threading.Thread | None = None
 
@@ -94,7 +97,7 @@ class Accelerator:
             and self._library.path is None
             and self._calls + ahead > _CALLS_WORTH_COMPILING
         ):
-            self._builder = threading.Thread(target=self._library.build, daemon=True)
+            self._builder = threading.Thread(target=self._library.build, name=_BUILDER, daemon=True)
             self._builder.start()
 
     def wait(self) -> None:
@@ -126,3 +129,11 @@ def compiled(function: ca.Function) -> ca.Function:
     accelerator = Accelerator(function)
     accelerator.wait()
     return accelerator.fastest()
+
+
+def await_builds(seconds: float) -> None:
+    """Give builds that are under way a little time to reach the cache, since exiting abandons them."""
+    deadline = time.monotonic() + seconds
+    for thread in threading.enumerate():
+        if thread.name == _BUILDER:
+            thread.join(max(deadline - time.monotonic(), 0.0))

@@ -19,6 +19,7 @@ from pathlib import Path
 import platformdirs
 
 from dae_models.errors import UnreelWarning
+from dae_models.solvers.c_source import in_parts
 
 # No fused multiply-add, so that compiled and interpreted runs give the same digits.
 _FLAGS = ("-shared", "-fPIC", "-ffp-contract=off", "-fno-math-errno")
@@ -44,7 +45,7 @@ class Library:
         try:
             with tempfile.TemporaryDirectory(dir=_cache_folder(), ignore_cleanup_errors=True) as scratch:
                 source, binary = Path(scratch, "kernel.c"), Path(scratch, "kernel" + _SUFFIX)
-                source.write_text(self._source, encoding="utf-8")
+                source.write_text(in_parts(self._source), encoding="utf-8")
                 _run([compiler, *self._flags, str(source), "-o", str(binary), "-lm"])
                 self.path = binary.replace(_cache_folder() / self._file_name(binary))
         except (OSError, subprocess.CalledProcessError) as error:

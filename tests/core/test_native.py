@@ -58,3 +58,18 @@ def test_compiled_code_gives_the_same_digits_and_holds_no_names_of_the_user(cach
     fast = compiled(function)
     assert fast is not function
     assert np.array_equal(over_rows(fast, points)[0], over_rows(function, points)[0])
+
+
+def test_a_long_function_cut_into_parts_gives_the_same_digits(cache):
+    random = np.random.default_rng(2)
+    x, y = ca.SX.sym("x", 8), ca.SX.sym("y", 2)
+    called = ca.Function("called", [y], [ca.cos(y) * y[0]], {"never_inline": True})
+    values = x.elements()
+    for step in range(1200):
+        a, b, c = (values[index] for index in random.integers(len(values), size=3))
+        values.append(called(ca.vertcat(a, b))[1] if step % 50 == 0 else ca.sin(a * b - c))
+    function = ca.Function("long_function", [x], [ca.vertcat(*values[::3])])
+    points = random.normal(size=(20, 8))
+    fast = compiled(function)
+    assert fast is not function
+    assert np.array_equal(over_rows(fast, points)[0], over_rows(function, points)[0])
