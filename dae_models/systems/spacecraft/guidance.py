@@ -34,7 +34,7 @@ def plan(scenario: SpacecraftScenario) -> tuple[HubMotion, Laws]:
         start = _start_of_table(scenario, laws, start)
         _check_end_of_table(scenario, slew, laws)
     elif isinstance(slew, SplineSlew):
-        laws = path_laws(c3_spline(_waypoints(scenario, slew, start)))
+        laws = path_laws(c3_spline(spline_waypoints(scenario, slew, start)))
     elif slew:
         laws = _rest_to_rest(scenario, slew, start)
     elif tracking := scenario.tracking:
@@ -54,7 +54,7 @@ def located(scenario: SpacecraftScenario, pose: Pose | None, time: float) -> Way
     return Waypoint(time, attitude, (0, rate, 0))
 
 
-def _waypoints(scenario: SpacecraftScenario, slew: SplineSlew, start: Waypoint) -> list[Waypoint]:
+def spline_waypoints(scenario: SpacecraftScenario, slew: SplineSlew, start: Waypoint) -> list[Waypoint]:
     stops = [
         (each.attitude, each.time, each.rate, each.acceleration, each.jerk) for each in slew.waypoints or ()
     ]
@@ -69,14 +69,14 @@ def _waypoints(scenario: SpacecraftScenario, slew: SplineSlew, start: Waypoint) 
 def _rest_to_rest(scenario: SpacecraftScenario, slew: BangBangSlew | ZvdSlew, start: Waypoint) -> Laws:
     if slew.to == "orbital" or np.any(np.array(start.rate)):
         raise InputError(f"slew.profile: {slew.profile} goes from rest to rest. For moving ends use c3.")
-    frequencies = _shaped_frequencies(scenario, slew) if isinstance(slew, ZvdSlew) else []
+    frequencies = shaped_frequencies(scenario, slew) if isinstance(slew, ZvdSlew) else []
     try:
         return path_laws(bang_bang(start.attitude, slew.to.quaternion, slew.duration, frequencies))
     except InputError as error:
         raise InputError(f"slew.duration: {error}") from None
 
 
-def _shaped_frequencies(scenario: SpacecraftScenario, slew: ZvdSlew) -> list[float]:
+def shaped_frequencies(scenario: SpacecraftScenario, slew: ZvdSlew) -> list[float]:
     if slew.frequencies:
         return slew.frequencies
     held = held_frequencies(scenario)

@@ -1,0 +1,24 @@
+"""`python -m optim.reorient SCENARIO`: optimise a slew."""
+
+from dae_models.commands.shell import Models, Out, Overrides, Quiet, ScenarioPath, application, guarded
+
+
+def reorient(
+    scenario: ScenarioPath,
+    out: Out = None,
+    overrides: Overrides = None,
+    quiet: Quiet = False,
+    models: Models = None,
+) -> None:
+    """Optimise the slew of a spacecraft, and replay it."""
+    with guarded() as warnings:
+        from dae_models.commands.job import Job, open_system
+        from optim.driver import optimize
+
+        optimize(
+            Job.start("reorient", scenario, open_system(scenario, overrides, models), out, quiet, warnings)
+        )
+
+
+if __name__ == "__main__":
+    application(None, reorient)()
