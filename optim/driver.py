@@ -5,11 +5,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from dae_models.commands.job import Job
 from dae_models.commands.shell import tell
-from dae_models.errors import UnreelWarning
+from dae_models.errors import RunError, UnreelWarning
 from dae_models.files.record import Figure, LimitCheck, Record
 from dae_models.systems.base import Outcome
 from optim.designs import design_for
@@ -83,7 +84,13 @@ class Driver:
         system = None
         for _ in range(_MOST_ROUNDS):
             system = system or design.coarse(design.scenario)
-            solution = self.latest = self._solve(system)
+            try:
+                solution = self.latest = self._solve(system)
+            except RunError as error:
+                if not rounds:
+                    raise
+                warnings.warn(f"a further round of design failed: {error}", UnreelWarning, stacklevel=1)
+                break
             rounds.append(latest := self._replay(solution))
             if latest.outcome.result.failure is None and solution.status == "infeasible" and latest.faults:
                 break
@@ -111,12 +118,16 @@ class Driver:
         self._iterations += solution.iterations
         return solution
 
+    @cached_property
+    def _cases(self) -> list[dict[str, float]]:
+        """The parameters of each run of the full mesh in which the limits must hold, the nominal one first."""
+        design, variants = self.design, self.variants
+        scenarios = [*variants.scenarios, *variants.extremes] if variants.limits == "all" and design.limits else []
+        return [{}, *(type(design.system)(each).model.parameter_values() for each in scenarios)]
+
     def _replay(self, solution: Solution) -> _Round:
-        design, cases = self.design, [{}]
-        if self.variants.limits == "all" and design.limits:
-            cases += [type(design.system)(each).model.parameter_values() for each in self.variants.scenarios]
-        outcomes = []
-        for parameters in cases:
+        design, outcomes = self.design, []
+        for parameters in self._cases:
             with self.job.progress("Replaying", solution.duration + design.settle_time) as progress:
                 outcomes.append(_unless_interrupted(design.replay(solution, parameters, progress)))
         limits = self.margins.check(outcomes)
@@ -148,6 +159,7 @@ class Driver:
             "duration": Figure(solution.duration, "s", "Length of the law"),
             "iterations": Figure(self._iterations, "", "Steps of the search, in all rounds"),
             "rounds": Figure(rounds, "", "Designs that were replayed on the full model"),
+            "cases": Figure(len(self._cases), "", "Cases replayed; the limits show the worst of them"),
             "replay_error": Figure(
                 solution.replay_error, "", "The method's own run against a simulation of its mesh"
             ),

@@ -14,7 +14,6 @@ from optim.designs.base import Design
 from optim.problem import Problem
 
 _FIRST_MARGIN = 0.003  # of the bound, for what a mesh and the gaps between points may hide
-_ROUNDING = 1e-7  # of a signal's size
 
 
 class Margins:
@@ -42,12 +41,7 @@ class Margins:
         for name, limit in self.design.limits.items():
             value, _ = self.design.signal(self.design.system, name)
             reached = np.concatenate([np.ravel(outcome.audit[value]) for outcome in outcomes])
-            least, greatest = float(reached.min()), float(reached.max())
-            slack = _ROUNDING * max(abs(least), abs(greatest))
-            met = (limit.lower is None or least >= limit.lower - slack) and (
-                limit.upper is None or greatest <= limit.upper + slack
-            )
-            checks.append(LimitCheck(name, limit.unit, limit.lower, limit.upper, least, greatest, met))
+            checks.append(LimitCheck.of(name, limit.unit, limit.lower, limit.upper, reached))
         return checks
 
     def widen(self, checks: Sequence[LimitCheck]) -> bool:

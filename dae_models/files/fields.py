@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -20,7 +20,7 @@ from dae_models.files.field_types import Unit
 from dae_models.files.limits import MAX_MODES, MAX_NODES, MAX_SAMPLES
 from dae_models.files.readers import BadKey
 from dae_models.files.sections import Section
-from dae_models.files.text import fold, shown
+from dae_models.files.text import find_name, fold, shown
 from dae_models.files.units import to_si, warn_of_degrees
 
 Number = Annotated[float, Unit("")]
@@ -190,6 +190,32 @@ class Limit(Section):
         """(min, max) in SI. Raises `InputError` if either was written in a unit of another dimension."""
         lower, upper = (None if bound is None else in_unit(bound, unit) for bound in (self.min, self.max))
         return lower, upper
+
+
+def dotted_names(*own_keys: str) -> BeforeValidator:
+    """Marks a mapping by dotted names, which may also be written nested, as `--set` writes a new one.
+
+    A section that has one of `own_keys` is a value, and no further part of a name.
+    """
+
+    def flattened(entries: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
+        for name, value in entries.items():
+            if isinstance(value, Mapping) and value and not any(find_name(key, own_keys) for key in value):
+                yield from ((f"{name}.{inner}", each) for inner, each in flattened(value))
+            else:
+                yield str(name), value
+
+    def join(entries: Any) -> Any:
+        if not isinstance(entries, Mapping):
+            return entries
+        joined: dict[str, Any] = {}
+        for name, value in flattened(entries):
+            if find_name(name, joined):
+                raise InputError(f"{shown(name)} is given twice. Keep one.")
+            joined[name] = value
+        return joined
+
+    return BeforeValidator(join)
 
 
 def _dotted_names(limits: Any) -> Any:

@@ -14,6 +14,8 @@ Array = NDArray[np.float64]
 
 RESULT_FORMAT = 1
 
+_ROUNDING = 1e-7  # of a signal's size
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -41,6 +43,16 @@ class LimitCheck:
     least: float
     greatest: float
     met: bool
+
+    @classmethod
+    def of(
+        cls, signal: str, unit: str, lower: float | None, upper: float | None, reached: Array
+    ) -> LimitCheck:
+        """From all the values that the signal took. A miss as small as their rounding is none."""
+        least, greatest = float(reached.min()), float(reached.max())
+        slack = _ROUNDING * max(abs(least), abs(greatest))
+        met = (lower is None or least >= lower - slack) and (upper is None or greatest <= upper + slack)
+        return cls(signal, unit, lower, upper, least, greatest, met)
 
     @property
     def margin(self) -> float:

@@ -64,7 +64,7 @@ def write_results(folder: str | Path, record: Record) -> Path:
         _write_attachments(stage, record)
         scenario = "scenario_resolved.yaml" if is_foreign(target, "scenario.yaml") else "scenario.yaml"
         if not (stage / scenario).exists():
-            (stage / scenario).write_text(_scenario_text(record.scenario), encoding="utf-8")
+            (stage / scenario).write_text(scenario_text(record.scenario), encoding="utf-8")
     if spare_earlier:
         _warn(f"This run failed, so its results are in {target}. The earlier results in {folder} are kept.")
     else:
@@ -101,7 +101,7 @@ def _write_tables(stage: Path, record: Record) -> None:
 def _try_report(stage: Path, record: Record) -> Record:
     """Write the report. A fault in drawing must not cost the numbers, so it becomes a warning."""
     try:
-        write_report(stage, record, _scenario_text(record.scenario))
+        write_report(stage, record, scenario_text(record.scenario))
     except OSError:
         raise
     except Exception as error:
@@ -145,7 +145,7 @@ _ScenarioDumper.add_representer(str, _ScenarioDumper.represent_text)
 _ScenarioDumper.add_representer(list, _ScenarioDumper.represent_items)
 
 
-def _scenario_text(scenario: Mapping[str, Any]) -> str:
+def scenario_text(scenario: Mapping[str, Any]) -> str:
     return yaml.dump(plain(scenario), Dumper=_ScenarioDumper, sort_keys=False, allow_unicode=True, width=110)
 
 

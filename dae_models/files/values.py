@@ -113,7 +113,8 @@ def first_step(value: Any, path: KeyPath) -> tuple[str | int, KeyPath]:
     return path[0], path[1:]
 
 
-def _follow(section: Section, key_path: str) -> tuple[KeyPath, Any, str]:
+def follow(section: Section, key_path: str) -> tuple[KeyPath, Any, str]:
+    """A key path as the schema spells it, whatever is held there, and its unit."""
     path: KeyPath = ()
     value: Any = section
     unit = ""
@@ -132,7 +133,7 @@ def _follow(section: Section, key_path: str) -> tuple[KeyPath, Any, str]:
 
 def value_at(section: Section, key_path: str) -> tuple[float, str]:
     """The number at a path such as `blades.tip_mass` or `rods.0.length`, in SI, and its unit."""
-    _, value, unit = _follow(section, key_path)
+    _, value, unit = follow(section, key_path)
     if isinstance(value, bool) or not isinstance(value, (int, float)):
         raise InputError(f"{key_path}: this key must hold one number, but holds {shown(value)}.")
     return to_si(value), unit
@@ -140,7 +141,7 @@ def value_at(section: Section, key_path: str) -> tuple[float, str]:
 
 def with_values(section: S, values: Mapping[str, Any]) -> S:
     """A copy with other values at some key paths. Only the sections that change are validated again."""
-    changes = {_follow(section, key_path)[0]: value for key_path, value in values.items()}
+    changes = {follow(section, key_path)[0]: value for key_path, value in values.items()}
     try:
         return type(section).model_validate(_changed(section, changes))
     except ValidationError as error:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -58,6 +59,14 @@ class System(ABC, Generic[S]):
 
     def laws(self) -> Laws:
         """The scenario's own law for each input."""
+        return {}
+
+    def saved_law(self, file: Path) -> dict[str, Any]:
+        """The scenario keys that put a `law.csv` in place of its own law; by default as the payout."""
+        return {"payout": {"law": "table", "file": file}}
+
+    def assumptions(self) -> dict[str, Any]:
+        """Keys that fix what the law takes from the hardware, so that it stays if the hardware varies."""
         return {}
 
     def inputs(self, laws: Laws, duration: float) -> Laws:
@@ -165,3 +174,11 @@ def drift(values: Array, meaning: str, *, scale: float | None = None, bound: flo
     values = np.reshape(values, (len(values), -1))
     size = scale or float(np.linalg.norm(values, axis=1).max()) or 1.0
     return Figure(float(np.linalg.norm(values - values[0], axis=1).max()) / size, "", meaning, bound)
+
+
+def same_laws(first: Laws, second: Laws) -> bool:
+    return first.keys() == second.keys() and all(
+        np.array_equal(law.breaks, second[name].breaks)
+        and np.array_equal(law.coefficients, second[name].coefficients)
+        for name, law in first.items()
+    )

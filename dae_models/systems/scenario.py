@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from dae_models.files.fields import BadKey, Duration, Limits, Number, Section, Unit
 from dae_models.files.limits import FORMAT, MAX_OUTPUT_ROWS
 from dae_models.solvers.simulation import DEFAULT_TOLERANCE, LOOSEST_TOLERANCE, TIGHTEST_TOLERANCE
+from dae_models.systems.uncertainty import MAX_UNCERTAIN_KEYS, Robust, Spread, Uncertainties, spreads_of
 
 
 class Simulate(Section):
@@ -41,6 +42,7 @@ class Optimize(Section):
         None, ge=0, description="Time after the law's end over which the residual motion is measured."
     )
     limits: Limits = Field(default_factory=dict, description="Bounds along the way, by signal name.")
+    robust: Robust | None = Field(None, description="Without it, the design is for the nominal values.")
 
 
 class Scenario(Section):
@@ -48,3 +50,17 @@ class Scenario(Section):
     system: str = Field(description="Which system the other keys describe.")
     simulate: Simulate
     optimize: Optimize | None = None
+    uncertain: Uncertainties = Field(
+        default_factory=dict,
+        max_length=MAX_UNCERTAIN_KEYS,
+        description="How far numbers may be off, by key path: for `optimize.robust` and for `disperse`.",
+    )
+
+    def spreads(self) -> list[Spread]:
+        """The numbers that are uncertain."""
+        return spreads_of(self, self.uncertain)
+
+    @model_validator(mode="after")
+    def _check_uncertain(self) -> Self:
+        self.spreads()
+        return self

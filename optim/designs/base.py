@@ -41,6 +41,7 @@ class Variants:
     scenarios: Sequence[Any] = ()
     objective: Literal["mean", "worst"] = "mean"
     limits: Literal["all", "nominal"] = "all"
+    extremes: Sequence[Any] = ()  # not designed on, but replayed to check the limits
 
 
 class Design(ABC, Generic[Y]):
@@ -97,7 +98,20 @@ class Design(ABC, Generic[Y]):
         return self.system if scenario is self.scenario else type(self.system)(scenario)
 
     def variants(self) -> Variants:
-        return Variants()
+        return self._variants_with([])
+
+    def _variants_with(self, own: Sequence[Any]) -> Variants:
+        """A system's own cases, and those that `optimize.robust` takes from the `uncertain` section."""
+        if (robust := self.settings.robust) is None:
+            return Variants(own)
+        if own and not self.scenario.uncertain:
+            return Variants(own, robust.objective, robust.limits)
+        from optim.dispersion.cases import RobustCases  # SciPy's statistics are slow to import
+
+        cases = RobustCases(self.system, self.coarse)
+        if robust.objective == "worst":
+            return Variants([*own, *cases.inside(), *cases.extremes()], "worst", robust.limits)
+        return Variants([*own, *cases.inside()], "mean", robust.limits, cases.extremes())
 
     @abstractmethod
     def problem(self, system: Y) -> Problem:

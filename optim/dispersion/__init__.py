@@ -1,0 +1,1 @@
+"""Uncertain scenarios: the cases of a robust design, and runs of one law over many samples."""

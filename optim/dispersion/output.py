@@ -1,0 +1,145 @@
+"""The result files of a dispersion run, and its verdict."""
+
+from __future__ import annotations
+
+import csv
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from dae_models.errors import UnreelWarning
+from dae_models.files.display import Table, Verdict
+from dae_models.files.documents import resolved
+from dae_models.files.folder import SUMMARY, publishing
+from dae_models.files.record import RESULT_FORMAT
+from dae_models.files.results import scenario_text
+from dae_models.files.spreadsheet import as_text
+from dae_models.files.summary import package_versions, to_json
+from optim.dispersion.findings import Findings, names_in
+from optim.dispersion.journal import Journal
+from optim.dispersion.study import Study
+from optim.dispersion.tables import tables_of
+
+_MOST_WARNINGS = 10
+
+
+class Output:
+    def __init__(self, study: Study, journal: Journal) -> None:
+        self._study, self._journal, plan = study, journal, study.plan
+        self._rows = [journal.rows[number] for number in range(plan.size)]
+        limits = list(study.system.limits())
+        self._points = [
+            Findings(plan, swept, [self._rows[number] for number in plan.numbers_at(point)], limits)
+            for point, swept in enumerate(plan.points)
+        ]
+        self._failed = sum(len(each.failed) for each in self._points)
+        self.tables: Sequence[Table] = tables_of(self._points, journal.units)
+
+    @property
+    def failure(self) -> str | None:
+        if self._failed < len(self._rows):
+            return None
+        return f"every sample failed. The first: {self._rows[0].failure}"
+
+    @property
+    def verdict(self) -> Verdict:
+        total, broken = len(self._rows), sum(bool(row.broken) for row in self._rows)
+        counts = {"failed": self._failed, "broke a limit": broken}
+        if faults := [f"{count} {what}" for what, count in counts.items() if count]:
+            return Verdict(
+                "bad" if self.failure else "doubtful", f"Of {total} samples, {' and '.join(faults)}"
+            )
+        has_limits = any(each.limits for each in self._points)
+        return Verdict("good", f"All {total} samples ran" + (", within every limit" if has_limits else ""))
+
+    def warn(self) -> None:
+        """Of what the tables could let a reader overlook."""
+        rows = self._rows
+        counts = Counter(message for row in rows for message in row.warnings)
+        counts += Counter(f"the check {name} is beyond its bound" for row in rows for name in row.doubts)
+        counts += Counter("the run failed; samples.csv says why" for row in rows if row.failure)
+        for name in names_in(row.metrics for row in rows)[:1]:
+            message = f"{name} has no value: the run may end too early, so lengthen simulate.duration"
+            counts += Counter(message for row in rows if not row.failure and row.metrics.get(name) is None)
+        for message, count in counts.most_common(_MOST_WARNINGS):
+            if message not in self._study.job.warnings:
+                warnings.warn(f"in {count} of {len(rows)} samples, {message}", UnreelWarning, stacklevel=1)
+
+    def write(self, folder: Path) -> None:
+        bundle = self._study.bundle
+        with publishing(folder, keep=list(resolved(self._study.system.scenario)[1].values())) as stage:
+            laws = {
+                f"laws/{self._law_name(n)}": each.law.encode() for n, each in self._journal.optima.items()
+            }
+            for name, content in {**bundle.files, **laws}.items():
+                if content:
+                    (stage / name).parent.mkdir(parents=True, exist_ok=True)
+                    (stage / name).write_bytes(content)
+            self._write_rows(stage / "samples.csv")
+            self._write_report(stage)
+            (stage / SUMMARY).write_text(to_json(self._summary()), encoding="utf-8")
+
+    def _law_name(self, number: int) -> str:
+        return f"point_{self._study.plan.point_of(number)}.csv"
+
+    def _write_rows(self, path: Path) -> None:
+        plan, rows = self._study.plan, self._rows
+        metrics, checks = names_in(row.metrics for row in rows), names_in(row.checks for row in rows)
+        limits = names_in(row.reached for row in rows)
+        header = ["sample", "status", *(each.key for each in plan.keys), *metrics, *checks]
+        header += [f"{name}.{side}" for name in limits for side in ("min", "max")]
+        with path.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(map(as_text, [*header, "broken_limits", "doubts", "reason"]))
+            for row in rows:
+                sample = plan.sample(row.sample)
+                numbers: list[float | None] = [*sample.swept.values(), *sample.drawn.values()]
+                numbers += [*map(row.metrics.get, metrics), *map(row.checks.get, checks)]
+                numbers += [value for name in limits for value in row.reached.get(name, (None, None))]
+                texts = map(as_text, [" ".join(row.broken), " ".join(row.doubts), row.failure or ""])
+                writer.writerow([row.sample, "failed" if row.failure else "ok", *numbers, *texts])
+
+    def _write_report(self, stage: Path) -> None:
+        from dae_models.files.report import render_page
+        from optim.dispersion.pictures import pictures_of
+
+        job, plan = self._study.job, self._study.plan
+        sections = pictures_of(self._points, self._journal.units)
+        for image in (image for images in sections.values() for image in images):
+            (stage / image.file).write_bytes(image.png)
+        drawn = f"{plan.method}, seed {plan.seed}" if plan.is_random else plan.method
+        page = render_page(
+            title=job.name,
+            subtitle=f"{job.system.scenario.system} · {job.command} · {drawn}",
+            verdict=self.verdict,
+            warnings=job.warnings,
+            tables=self.tables,
+            sections=sections,
+            scenario=scenario_text(self._study.bundle.scenario),
+        )
+        (stage / "report.html").write_text(page, encoding="utf-8")
+
+    def _summary(self) -> dict[str, Any]:
+        job, plan = self._study.job, self._study.plan
+        if plan.axes:
+            found: dict[str, Any] = {"sweep": [{"at": each.swept} | each.summary() for each in self._points]}
+        else:
+            found = self._points[0].summary()
+        return {
+            "format": RESULT_FORMAT,
+            "status": "failed" if self.failure else "ok",
+            "failure": self.failure,
+            "name": job.name,
+            "system": job.system.scenario.system,
+            "command": job.command,
+            "sampling": {"method": plan.method, "seed": plan.seed if plan.is_random else None},
+            "samples": plan.size,
+            **found,
+            "warnings": job.warnings,
+            "figure_units": {each.key: each.unit for each in plan.keys}
+            | dict(sorted(self._journal.units.items())),
+            "scenario": self._study.bundle.scenario,
+            "versions": package_versions(),
+        }

@@ -1,0 +1,159 @@
+"""What a worker does: run one sample, or optimise one point. A result depends on its task alone."""
+
+from __future__ import annotations
+
+import copy
+import gc
+import math
+import os
+import tempfile
+import threading
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dae_models.commands.job import Job
+from dae_models.errors import UnreelError, UnreelWarning
+from dae_models.files.documents import with_values
+from dae_models.files.record import Figure, LimitCheck
+from dae_models.files.spreadsheet import write_columns
+from dae_models.solvers.run import Progress
+from dae_models.systems.base import Outcome, System
+from dae_models.systems.registry import system_class
+from optim.dispersion.bundle import Bundle
+from optim.dispersion.fingerprint import fingerprint
+from optim.dispersion.rows import Optimum, Row, Sample, Values
+
+R = TypeVar("R", Row, Optimum)
+
+
+class Bench:
+    """An unpacked bundle, and the compiled models that its samples run on."""
+
+    def __init__(self, bundle: Bundle) -> None:
+        self.digest, self._parameters = bundle.digest, bundle.parameters
+        self._scratch = tempfile.TemporaryDirectory(prefix="unreel-")
+        self.folder = Path(self._scratch.name)
+        self.scenario = bundle.unpack(self.folder)
+        self._kind = system_class(self.scenario.system)
+        self._point: tuple[Values, System[Any], str] | None = None
+
+    def close(self) -> None:
+        self._scratch.cleanup()
+
+    def run(self, sample: Sample, progress: Progress | None = None) -> tuple[System[Any], Outcome]:
+        own = self._build({**sample.swept, **sample.drawn})
+        system = copy.copy(self._host(fingerprint(own.model), sample.swept) or own)
+        system.scenario = own.scenario
+        parameters = {**own.model.parameter_values(), **self._parameters}
+        return system, system.run(own.laws(), parameters=parameters, progress=progress)
+
+    def optimize(self, sample: Sample) -> Optimum:
+        from optim.designs import design_for
+        from optim.driver import Driver
+
+        system = self._kind(with_values(self.scenario, sample.swept))
+        design = design_for(system)
+        record = Driver(Job("disperse", "", system, self.folder, True, []), design).run()
+        if record.reason or record.law is None:
+            return Optimum(sample.number, f"The optimisation failed: {record.reason}")
+        write_columns(file := self.folder / "law.csv", record.law)
+        own = system.model.parameter_values()
+        chosen = {name: each.value or 0.0 for name, each in record.optimization.items() if name in own}
+        run_time = float(record.law["t"][-1]) + design.settle_time
+        return Optimum(sample.number, None, file.read_text("utf-8"), run_time, chosen)
+
+    def _build(self, values: Values) -> System[Any]:
+        return self._kind(with_values(self.scenario.model_copy(update={"uncertain": {}}), values))
+
+    @cached_property
+    def _nominal(self) -> tuple[System[Any], str]:
+        system = self._build({})
+        return system, fingerprint(system.model)
+
+    def _host(self, structure: str, swept: Values) -> System[Any] | None:
+        """A system with these equations, whose compiled model can be used again.
+
+        It is never an earlier sample's: its typical sizes set the steps, and so the last digits.
+        """
+        nominal, known = self._nominal
+        if structure == known:
+            return nominal
+        if not swept:
+            return None
+        if self._point is None or self._point[0] != swept:
+            system = self._build(swept)
+            self._point = swept, system, fingerprint(system.model)
+        _, system, known = self._point
+        return system if structure == known else None
+
+
+def run_sample(bundle: Bundle, sample: Sample) -> Row:
+    row, warned = _attempt(bundle, lambda bench: row_of(sample, *bench.run(sample)), Row(sample.number))
+    return replace(row, warnings=warned)
+
+
+def optimize_point(bundle: Bundle, sample: Sample) -> Optimum:
+    return _attempt(bundle, lambda bench: bench.optimize(sample), Optimum(sample.number))[0]
+
+
+def limit_checks(system: System[Any], outcome: Outcome) -> list[LimitCheck]:
+    audit = outcome.audit
+    return [
+        LimitCheck.of(name, audit.dae.unit_of(name), *bounds, np.ravel(audit[name]))
+        for name, bounds in system.limits().items()
+    ]
+
+
+def row_of(sample: Sample, system: System[Any], outcome: Outcome) -> Row:
+    limits = [each for each in limit_checks(system, outcome) if math.isfinite(each.greatest - each.least)]
+    broken = [each.signal for each in limits if not each.met]
+    if outcome.result.failure:
+        return Row(sample.number, outcome.result.failure, broken=broken)
+    metrics, checks = system.metrics(outcome), system.checks(outcome)
+    return Row(
+        sample.number,
+        metrics={name: _number(each) for name, each in metrics.items()},
+        checks={name: _number(each) for name, each in checks.items()},
+        units={name: each.unit for name, each in (metrics | checks).items()},
+        reached={each.signal: [each.least, each.greatest] for each in limits},
+        broken=broken,
+        doubts=[name for name, each in checks.items() if each.exceeded],
+    )
+
+
+def _number(figure: Figure) -> float | None:
+    return float(figure.value) if figure.value is not None and math.isfinite(figure.value) else None
+
+
+# CasADi's symbols are not safe between threads, and a Dask worker may have several.
+_one_at_a_time = threading.Lock()
+_bench: Bench | None = None
+
+
+def _attempt(bundle: Bundle, work: Callable[[Bench], R], blank: R) -> tuple[R, list[str]]:
+    """The result, or `blank` with the reason why there is none; and the warnings on the way."""
+    global _bench
+    with _one_at_a_time, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UnreelWarning)
+        if _bench is None or _bench.digest != bundle.digest:
+            fresh = Bench(bundle)
+            if _bench is not None:
+                _bench.close()
+            _bench = fresh
+        try:
+            result = work(_bench)
+        except UnreelError as error:
+            result = replace(blank, failure=str(error))
+        except Exception as error:  # whatever goes wrong with one sample must not cost the others
+            result = replace(blank, failure=f"{type(error).__name__}: {error}")
+        scratch = f"{_bench.folder}{os.sep}"  # differs from worker to worker
+        gc.collect()  # a model is a web of cycles, whose true size the collector cannot see
+    warned = (str(each.message) for each in caught if issubclass(each.category, UnreelWarning))
+    failure = result.failure and result.failure.replace(scratch, "")
+    return replace(result, failure=failure), list(dict.fromkeys(each.replace(scratch, "") for each in warned))
