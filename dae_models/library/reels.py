@@ -38,8 +38,10 @@ class TorqueReel(Reel):
 
     `torque` is positive when it pays out. It is an input, zero by default, unless an expression is given.
     `damping` is a viscous torque on the drum. The stowed material turns with the drum at a constant
-    `radius`. The drum's spin is taken to add no angular momentum to its carrier. The run fails if the thread
-    runs off the drum or is wound in altogether.
+    `radius`. The drum's spin is taken to add no angular momentum to its carrier.
+
+    `catch` is the stiffness (N/m) and damping (N s/m) of a catch that holds the drum once all is out, from
+    the event `caught` on. Without one the run then fails, as it does if the thread is wound in altogether.
     """
 
     def __init__(
@@ -54,6 +56,7 @@ class TorqueReel(Reel):
         initial_speed: Value = 0.0,
         torque: Value = None,
         damping: Value = 0.0,
+        catch: tuple[Value, Value] | None = None,
         fields: Sequence[Field] = (),
     ) -> None:
         super().__init__(name, capacity, linear_density, fields=fields)
@@ -73,8 +76,17 @@ class TorqueReel(Reel):
         self.friction(self.parameter("damping", damping, "N*m*s") * self.rate, self.rate)
         self.initial(self.length, self.initial_length)
         self.initial(self.speed, self.parameter("initial_speed", initial_speed, "m/s"))
-        self.require(self.capacity - self.length, f"{name} has run out of thread: brake it", name="empty")
+        if catch is None:
+            self.require(self.capacity - self.length, f"{name} has run out of thread: brake it", name="empty")
+        else:
+            self._catch(*catch)
         self.require(self.length, f"{name} has wound in all its thread: ease its torque", name="full")
 
     def _declare_length(self) -> ca.SX:
         return self.coordinate("length", unit="m")
+
+    def _catch(self, stiffness: Value, damping: Value) -> None:
+        holding, overrun = self.parameter("holding", 0.0), self.length - self.capacity
+        self.when(overrun > 0, name="caught", set=[(holding, 1.0)], once=True)
+        self.potential_energy(holding * self.parameter("catch_stiffness", stiffness, "N/m") * overrun**2 / 2)
+        self.friction(holding * self.parameter("catch_damping", damping, "N*s/m") * self.speed, self.speed)

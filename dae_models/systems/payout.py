@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -87,10 +87,15 @@ class Table(Section):
         description="Columns t and length; payout_speed and payout_acceleration if known."
     )
 
-    def build(self, start: float, end: float) -> Law:
+    further_columns: ClassVar[dict[str, str]] = {}  # with their units, for a system that has further controls
+
+    def read(self) -> dict[str, np.ndarray]:
         required = {name: LAW_UNITS[name] for name in ("t", "length")}
         optional = {name: unit for name, unit in LAW_UNITS.items() if name not in required}
-        return law_from_table(read_table(self.file, required, optional=optional), self.file, start, end)
+        return read_table(self.file, required, optional=optional | self.further_columns)
+
+    def build(self, start: float, end: float) -> Law:
+        return law_from_table(self.read(), self.file, start, end)
 
 
 Payout = ConstantSpeed | Ramped | SmoothStep | Table

@@ -1,68 +1,124 @@
-"""The planar sail, assembled from the library."""
+"""The sail, assembled from the library."""
+
+import math
 
 import casadi as ca
 
-from dae_models.language.component import Component, Model
-from dae_models.library.bodies import PointMass, RigidBody
-from dae_models.library.joints import Fixed, Revolute
-from dae_models.library.reels import Reel
-from dae_models.library.threads import Thread
-from dae_models.systems.sail.schema import Blades, Hub
+from dae_models.language import rotations
+from dae_models.language.component import Model
+from dae_models.language.frames import Frame
+from dae_models.language.symbols import column
+from dae_models.library.bodies import RigidBody
+from dae_models.library.joints import Floating, Revolute
+from dae_models.systems.sail.blade import Blade
+from dae_models.systems.sail.schema import FreeFlight, SailScenario
 
 
-class Blade(Component):
-    """A reel on the x axis of the frame `root`, its thread, and the tip mass. It starts straight."""
+class SailModel(Model):
+    """A hub that spins about its z axis, on a fixed axle or in free flight, and its blades.
 
-    def __init__(self, name: str, blades: Blades) -> None:
-        super().__init__(name)
-        self.exit_radius = self.parameter("exit_radius", blades.exit_radius, "m")
-        self.density = self.parameter("linear_density", blades.linear_density, "kg/m")
-        mount = self.add(Fixed("mount", [self.exit_radius, 0, 0]))
-        self.reel = self.add(Reel("reel", blades.length, self.density))
-        self.thread = self.add(Thread("thread", self.reel.length, self.density, blades.segments, planar=True))
-        self.tip = self.add(PointMass("tip", blades.tip_mass))
-        self.root = mount.base
-        self.connect(mount.tip, self.reel.exit, self.thread.start)
-        self.connect(self.thread.end, self.tip.centre)
-        self.initial(self.thread.bend)
-        self.initial(self.der(self.thread.bend))
-
-    @property
-    def straight_inertia(self) -> ca.SX:
-        """About the spin axis, if the blade were straight and radial."""
-        radius, length = self.exit_radius, self.reel.length
-        stowed = self.density * (self.reel.capacity - length) * radius**2
-        deployed = self.density * ((radius + length) ** 3 - radius**3) / 3
-        return stowed + deployed + self.tip.mass * (radius + length) ** 2
-
-
-class PlanarSail(Model):
-    """Equal blades move alike, so one blade stands for all, and the cost does not grow with their number.
-
-    The hub turns freely about a fixed z axis. `lag` is the angle from the outward radial at the exit to the
-    line from the exit to the tip, positive with the spin.
+    Where the blades move alike, one stands for all, and the cost does not grow with their number. `blade` is
+    the first, to which `length`, `payout_speed` and `lag` refer. Lag and torque are positive with the spin.
     """
 
-    def __init__(self, hub: Hub, blades: Blades) -> None:
+    def __init__(self, scenario: SailScenario) -> None:
         super().__init__("sail")
-        inertia = self.parameter("hub_inertia", hub.inertia, "kg*m^2")
-        start_rate = self.parameter("start_spin_rate", hub.spin_rate, "rad/s")
-        self.axle = self.add(Revolute("axle", grounded=True))
-        body = self.add(RigidBody("hub", 0.0, [0, 0, inertia]))
-        self.blade = blade = self.add(Blade("blade", blades))
-        blade.copies = self.parameter("blade_count", blades.count)
-        self.connect(self.axle.tip, body.centre, blade.root)
-        self.initial(self.axle.angle)
-        self.initial(self.axle.rate, start_rate)
+        hub, count = scenario.hub, scenario.blades.count
+        self.columns: list[str] = []  # the scalar signals worth writing out
+        self._inertia = self.parameter("hub_inertia", hub.inertia, "kg*m^2")
+        self._start_rate = self.parameter("start_spin_rate", hub.spin_rate, "rad/s")
+        self._sense = ca.sign(self._start_rate)
+        if scenario.blades_move_alike:
+            self.blades = [self.add(Blade("blade", scenario))]
+            self.blades[0].copies = self.parameter("blade_count", count)
+        else:
+            self.blades = [
+                self.add(Blade(f"blade{k + 1}", scenario, math.tau * k / count)) for k in range(count)
+            ]
+        self.blade = self.blades[0]
+        self._name_blades()
 
-        tip = blade.thread.nodes[:, -1]
-        momentum = self.momentum("angular_momentum", self.axle.rate, "N*m*s")
-        rigid_inertia = inertia + blade.copies * blade.straight_inertia
-        self.signal("length", blade.reel.length, "m")
-        self.signal("payout_speed", blade.reel.speed, "m/s")
-        self.signal("payout_acceleration", blade.reel.acceleration, "m/s^2")
-        self.signal("spin_rate", self.axle.rate, "rad/s")
-        self.signal("lag", ca.sign(start_rate) * ca.atan2(tip[1], tip[0]), "rad")
-        self.signal("tension", blade.thread.tensions[0], "N")
-        self.signal("energy", self.totals.energy, "J")
-        self.signal("vibration_energy", self.totals.energy - momentum**2 / (2 * rigid_inertia), "J")
+        centre = self._fly(hub.free) if hub.free else self._turn_on_axle()
+        self.connect(centre, *(blade.root for blade in self.blades))
+        self.hub_torque = self.input("hub_torque", default=0.0, unit="N*m")
+        self.force(self._sense * self.hub_torque, centre.rate[2])
+        self._column("energy", self.totals.energy, "J")
+
+    def _turn_on_axle(self) -> Frame:
+        axle = self.add(Revolute("axle", grounded=True))
+        self.connect(axle.tip, self.add(RigidBody("hub", 0.0, [0, 0, self._inertia])).centre)
+        self.initial(axle.angle)
+        self.initial(axle.rate, self._start_rate)
+        self._column("spin_rate", axle.rate, "rad/s")
+        momentum = self.momentum("angular_momentum", axle.rate, "N*m*s")
+        self.columns.append("angular_momentum")
+        self._name_vibration(self.totals.energy, momentum**2, self._inertia + self._straight_moments()[2])
+        return axle.tip
+
+    def _fly(self, free: FreeFlight) -> Frame:
+        flight = self.add(Floating("flight"))
+        across = self.parameter("transverse_inertia", free.transverse_inertia, "kg*m^2")
+        body = self.add(RigidBody("hub", free.mass, [across, across, self._inertia]))
+        self.connect(flight.tip, body.centre)
+        self.initial(flight.attitude, [1, 0, 0, 0])
+        self.initial(flight.position)
+        self.initial(flight.velocity)
+        self.initial(flight.rate[:2], self.parameter("start_transverse_rate", free.transverse_rate, "rad/s"))
+        self.initial(flight.rate[2], self._start_rate)
+
+        turn, linear = rotations.matrix(flight.attitude), flight.linear_momentum
+        self._column("spin_rate", flight.rate[2], "rad/s")
+        self._column("rate.x", flight.rate[0], "rad/s")
+        self._column("rate.y", flight.rate[1], "rad/s")
+        self._column("tilt", ca.atan2(ca.hypot(turn[0, 2], turn[1, 2]), turn[2, 2]), "rad")
+        self._column("angular_momentum", flight.angular_momentum[2], "N*m*s")
+        for name, vector, unit in (("hub", flight.position, "m"), ("linear_momentum", linear, "kg*m/s")):
+            for axis, entry in zip("xyz", vector.elements(), strict=True):
+                self._column(f"{name}.{axis}", entry, unit)
+
+        mass, first_moment, inertia = self._straight_moments()
+        mass += body.mass
+        offset = first_moment / mass  # of the whole sail's centre of mass, in hub axes
+        own = flight.angular_momentum - ca.cross(flight.position + turn @ offset, linear)
+        inertia += self._inertia - mass * ca.sumsqr(offset[:2])
+        self._name_vibration(self.totals.energy - ca.sumsqr(linear) / (2 * mass), ca.sumsqr(own), inertia)
+        return flight.tip
+
+    def _straight_moments(self) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """The mass, first moment and inertia about z that the blades would have if straight and radial."""
+        mass, first_moment, inertia = ca.SX(0), ca.SX.zeros(3), ca.SX(0)
+        for blade in self.blades:
+            masses, radii = blade.straight_masses()
+            masses = blade.copies * masses
+            mass += ca.sum(masses)
+            first_moment += blade.turn @ ca.vertcat(ca.dot(masses, radii), 0, ca.sum(masses) * blade.exit[2])
+            inertia += ca.dot(masses, radii**2)
+        return mass, first_moment, inertia
+
+    def _name_vibration(self, energy: ca.SX, momentum_squared: ca.SX, inertia: ca.SX) -> None:
+        """The energy beyond the least that a steady spin with this angular momentum has."""
+        rate = ca.sqrt(momentum_squared) / inertia
+        # Stretching slows the spin, which frees twice the energy that the springs take.
+        freed = ca.sum(column(blade.copies * blade.steady_strain_energy(rate) for blade in self.blades))
+        self.signal("vibration_energy", energy - momentum_squared / (2 * inertia) + freed, "J")
+
+    def _name_blades(self) -> None:
+        reel, exits = self.blade.reel, column(blade.thread.tensions[0] for blade in self.blades)
+        lags = self.signal("lags", self._sense * column(blade.lag for blade in self.blades), "rad")
+        self.signal("flaps", column(blade.flap for blade in self.blades), "rad")
+        self._column("length", reel.length, "m")
+        self._column("payout_speed", reel.speed, "m/s")
+        self._column("payout_acceleration", reel.acceleration, "m/s^2")
+        self._column("lag", lags[0], "rad")
+        self._column("tension", exits if exits.is_scalar() else ca.mmin(exits), "N")
+        if self.blade.name == "blade":
+            return
+        for blade, lag, tension in zip(self.blades, lags.elements(), exits.elements(), strict=True):
+            self._column(f"{blade.name}.length", blade.reel.length, "m")
+            self._column(f"{blade.name}.lag", lag, "rad")
+            self._column(f"{blade.name}.flap", blade.flap, "rad")
+            self._column(f"{blade.name}.tension", tension, "N")
+
+    def _column(self, name: str, value: ca.SX, unit: str) -> None:
+        self.signal(name, value, unit)
+        self.columns.append(name)

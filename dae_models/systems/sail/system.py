@@ -1,92 +1,164 @@
 """The sail's laws, figures and pictures."""
 
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from dae_models.compiler.dae import Array
-from dae_models.files.record import Figure, Panel, Shape
+from dae_models.errors import UnreelWarning
+from dae_models.files.record import Figure, Panel, Run, Shape
 from dae_models.solvers.result import Moment
 from dae_models.systems.base import Laws, Outcome, System, drift
-from dae_models.systems.sail.model import PlanarSail
-from dae_models.systems.sail.schema import SailScenario
+from dae_models.systems.sail.drives import commanded_laws, integral, with_fault
+from dae_models.systems.sail.model import SailModel
+from dae_models.systems.sail.schema import SailScenario, TorqueDrive
 
 _MOST_BLADES_DRAWN = 12
+_MOST_BLADES_PLOTTED = 6
 
 
 class Sail(System[SailScenario]):
+    """Its laws are `length` or `reel_torque`, which every reel is told to follow, and `hub_torque`."""
+
     schema = SailScenario
-    model: PlanarSail
-    signals = (
-        "length",
-        "payout_speed",
-        "payout_acceleration",
-        "spin_rate",
-        "lag",
-        "tension",
-        "angular_momentum",
-        "energy",
-    )
+    model: SailModel
 
     def __init__(self, scenario: SailScenario) -> None:
         super().__init__(scenario)
-        self.model = PlanarSail(scenario.hub, scenario.blades)
+        self.model = SailModel(scenario)
+        self._by_torque = isinstance(scenario.payout, TorqueDrive)
+        optimised = scenario.optimize and scenario.optimize.max_hub_torque
+        self.signals = [
+            *self.model.columns,
+            *(["hub_torque"] if optimised or "hub_torque" in self.laws() else []),
+        ]
 
     def laws(self) -> Laws:
-        blades = self.scenario.blades
-        return {"length": self.scenario.payout.build(blades.initial_length, blades.length)}
+        return commanded_laws(self.scenario)
+
+    def inputs(self, laws: Laws, duration: float) -> Laws:
+        inputs, faults = dict(laws), {fault.blade: fault for fault in self.scenario.blades.faults}
+        # An optimum names the payout as the reel of the design model does.
+        for command, name in (
+            ("length", "length"),
+            ("blade.reel.length", "length"),
+            ("reel_torque", "torque"),
+        ):
+            if (law := inputs.pop(command, None)) is not None:
+                for number, blade in enumerate(self.model.blades, 1):
+                    inputs[f"{blade.name}.reel.{name}"] = with_fault(law, faults.get(number))
+        return inputs
+
+    def law_end(self, laws: Laws) -> float:
+        return super().law_end(self.inputs(laws, np.inf))
+
+    def run(self, laws: Laws | None = None, **settings: Any) -> Outcome:
+        outcome = super().run(laws, **settings)
+        if not self._by_torque:
+            return outcome
+        caught = [event.time for event in outcome.result.events if event.name.endswith(".caught")]
+        unfinished = float(outcome.audit.times[-1]) * (1 + 1e-9)  # so that no row counts as settling
+        return replace(outcome, law_end=max(caught) if len(caught) == len(self.model.blades) else unfinished)
 
     def audit_times(self, duration: float, law_end: float) -> Array:
         # A short blade swings fast, so the times crowd towards the start.
-        return np.append(law_end * np.linspace(0, 1, 2500) ** 2, np.linspace(0, duration, 1501))
+        crowded = (duration if self._by_torque else law_end) * np.linspace(0, 1, 2500) ** 2
+        return np.append(crowded, np.linspace(0, duration, 1501))
 
     def metrics(self, outcome: Outcome) -> dict[str, Figure]:
         audit, settling = outcome.audit, outcome.settling
-        lag, tension, spin_rate, speed = audit.evaluate(["lag", "tension", "spin_rate", "payout_speed"])
-        swing = settling and float(np.abs(settling["lag"]).max())
+        lags, tension, spin_rate, speed = audit.evaluate(["lags", "tension", "spin_rate", "payout_speed"])
+        swing = settling and float(np.abs(settling["lags"]).max())
         residual = settling and max(float(settling.rows(-1)["vibration_energy"]), 0.0)
-        variation = float(np.abs(np.diff(lag[audit.times <= outcome.law_end])).sum())
-        return {
+        variation = float(np.abs(np.diff(lags[audit.times <= outcome.law_end], axis=0)).sum(axis=0).max())
+        stop = None if self._by_torque and settling is None else outcome.law_end
+        metrics = {
             "swing": Figure(swing, "rad", "Largest lag once the reel has stopped"),
-            "residual_energy": Figure(
-                residual, "J", "Kinetic energy beyond that of a rigid spin, after the stop"
-            ),
+            "residual_energy": Figure(residual, "J", "Energy beyond that of a rigid spin, after the stop"),
             "lag_variation": Figure(variation, "rad", "Total variation of the lag during payout"),
-            "peak_lag": Figure(float(np.abs(lag).max()), "rad", "Largest lag"),
-            "deployment_time": Figure(outcome.law_end, "s", "Time at which the reel stops"),
+            "peak_lag": Figure(float(np.abs(lags).max()), "rad", "Largest lag"),
+            "deployment_time": Figure(stop, "s", "Time at which the reel stops"),
             "peak_payout_speed": Figure(float(speed.max()), "m/s", "Highest payout speed"),
             "least_tension": Figure(float(tension.min()), "N", "Least tension at the exit"),
             "final_spin_rate": Figure(float(spin_rate[-1]), "rad/s", "Spin of the hub at the end"),
         }
+        if self.scenario.hub.free or self.scenario.light or self.scenario.blades.model == "spring_mass":
+            flap = float(np.abs(audit["flaps"]).max())
+            metrics["peak_flap"] = Figure(flap, "rad", "Largest angle of a blade out of the plane of spin")
+        if self.scenario.hub.free:
+            tilt, x, y = audit.evaluate(["tilt", "hub.x", "hub.y"])
+            metrics["peak_tilt"] = Figure(float(tilt.max()), "rad", "Largest tilt of the hub's spin axis")
+            metrics["peak_offset"] = Figure(
+                float(np.hypot(x, y).max()), "m", "Largest distance of the hub from the first spin axis"
+            )
+        return metrics
 
     def checks(self, outcome: Outcome) -> dict[str, Figure]:
-        momentum = drift(outcome.audit["angular_momentum"], "Relative change of the angular momentum")
-        return super().checks(outcome) | {"angular_momentum_drift": momentum}
+        checks, audit, hub = super().checks(outcome), outcome.audit, self.scenario.hub
+        torque = outcome.laws.get("hub_torque")
+        if self.scenario.light or (hub.free and torque):
+            return checks
+        momentum = audit["flight.angular_momentum" if hub.free else "angular_momentum"]
+        if torque:
+            momentum = momentum - np.sign(hub.spin_rate) * integral(torque, audit.times)
+        meaning = "Relative change of the angular momentum" + ", less the torque's impulse" * bool(torque)
+        bound = max(1e-6, 1e4 * self.scenario.simulate.tolerance)
+        return checks | {"angular_momentum_drift": drift(momentum, meaning, bound=bound)}
 
     def fault(self, outcome: Outcome) -> str | None:
-        tensions = outcome.audit["blade.thread.tension"].reshape(len(outcome.audit.times), -1)
-        rows, segments = np.nonzero(tensions < -1e-6 * tensions.max(axis=1, keepdims=True))
-        if not len(rows):
+        """The first time that a thread goes slack. Springs may push for a moment, but must not fold."""
+        audit, found = outcome.audit, []
+        for blade in self.model.blades:
+            if self.scenario.blades.model == "smooth":
+                tensions = audit[f"{blade.name}.thread.tension"].reshape(len(audit.times), -1)
+                slack = tensions < -1e-6 * tensions.max(axis=1, keepdims=True)
+            else:
+                nodes = audit[f"{blade.name}.thread.nodes"]
+                slack = np.einsum("tik,ti->tk", np.diff(nodes), nodes[:, :, -1]) < 0
+            found += [(row, segment, blade.name) for row, segment in np.argwhere(slack)[:1]]
+        if not found:
             return None
+        row, segment, name = min(found)
         return (
-            f"at t = {outcome.audit.times[rows[0]]:.6g} s the blades go slack in segment {segments[0] + 1}, "
-            "and the model does not hold from then on. Pay out more slowly, or spin faster"
+            f"at t = {audit.times[row]:.6g} s {'the blades go' if name == 'blade' else f'{name} goes'} slack "
+            f"in segment {segment + 1}, and the model does not hold from then on. "
+            "Pay out more slowly, or spin faster"
         )
 
+    def summarise(self, outcome: Outcome) -> Run:
+        behind = np.abs(outcome.audit["lags"]).reshape(len(outcome.audit.times), -1).max(axis=1) > np.pi / 2
+        if behind.any() and not outcome.result.failure:
+            warnings.warn(
+                f"at t = {outcome.audit.times[behind.argmax()]:.6g} s a blade lags by more than 90 deg and "
+                "would touch the hub, which the model leaves out",
+                UnreelWarning,
+                stacklevel=1,
+            )
+        return super().summarise(outcome)
+
     def panels(self, law_end: float) -> Sequence[Panel]:
-        return [
+        names = [blade.name for blade in self.model.blades[:_MOST_BLADES_PLOTTED]]
+        lags = ["lag"] if self.scenario.blades_move_alike else [f"{name}.lag" for name in names]
+        panels = [
             Panel("Payout speed", ["payout_speed"]),
-            Panel("Lag of the blades", ["lag"]),
+            Panel("Torque on the hub", ["hub_torque"]),
+            Panel("Lag of the blades", lags),
             Panel("Spin of the hub", ["spin_rate"]),
             Panel("Tension at the exit", ["tension"]),
-            Panel("Swing after the stop", ["lag"], after=law_end),
+            Panel("Tilt of the hub", ["tilt"]),
+            Panel("Wobble of the hub", ["hub.x", "hub.y"]),
+            Panel("Swing after the stop", lags, after=law_end),
         ]
+        return [panel for panel in panels if panel.signals[0] in self.signals]
 
     def shape(self, frames: Moment) -> Shape:
-        blades = self.scenario.blades
-        nodes = frames["blade.thread.nodes"]
-        outline = np.pad(blades.exit_radius + nodes[:, 0] + 1j * nodes[:, 1], ((0, 0), (1, 0)))
-        drawn = min(blades.count, _MOST_BLADES_DRAWN)
-        turned = (outline * np.exp(2j * np.pi * index / drawn) for index in range(drawn))
-        lines = [np.stack([each.real, each.imag, 0 * each.real], axis=-1) for each in turned]
+        names = [f"{blade.name}.nodes" for blade in self.model.blades[:_MOST_BLADES_DRAWN]]
+        lines = [np.pad(nodes.swapaxes(1, 2), ((0, 0), (1, 0), (0, 0))) for nodes in frames.evaluate(names)]
+        if self.scenario.blades_move_alike:
+            drawn, outline = min(self.scenario.blades.count, _MOST_BLADES_DRAWN), lines[0] @ [1, 1j, 0]
+            turned = (outline * np.exp(2j * np.pi * index / drawn) for index in range(drawn))
+            lines = [np.stack([each.real, each.imag, 0 * each.real], axis=-1) for each in turned]
         return Shape(frames.times, lines, "hub axes")

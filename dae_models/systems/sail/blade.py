@@ -1,0 +1,129 @@
+"""One blade of the sail: a reel, its thread, and the tip mass."""
+
+import math
+
+import casadi as ca
+
+from dae_models.language import rotations
+from dae_models.language.component import Component
+from dae_models.language.frames import WORLD
+from dae_models.library.bodies import PointMass
+from dae_models.library.fields import Particle
+from dae_models.library.joints import Fixed
+from dae_models.library.node_thread import RELEASE_GAP, NodeThread
+from dae_models.library.reels import Reel, TorqueReel
+from dae_models.library.threads import Thread
+from dae_models.systems.sail.schema import Blades, Light, SailScenario, TorqueDrive
+
+_FILM_MODULUS, _FILM_DENSITY = 1e8, 1400.0  # Pa and kg/m^3: the middle of the paper's range
+_CATCH_RATE = 200.0  # rad/s: stops a reel within a fraction of a millimetre
+
+
+class Blade(Component):
+    """It starts straight and radial, at the angle `azimuth` from the x axis of the frame `root`.
+
+    `lag` is the angle from the outward radial at the exit to the line from the exit to the tip, right-handed
+    about z, and `flap` is that line's angle out of the plane of spin.
+    """
+
+    def __init__(self, name: str, scenario: SailScenario, azimuth: float = 0.0) -> None:
+        super().__init__(name)
+        blades, free = scenario.blades, scenario.hub.free
+        self.exit_radius = self.parameter("exit_radius", blades.exit_radius, "m")
+        self.density = self.parameter("linear_density", blades.linear_density, "kg/m")
+        height = self.parameter("exit_height", free.exit_height, "m") if free else 0
+        self.turn = rotations.about((0, 0, 1), azimuth) if azimuth else WORLD.rotation
+        self.exit = self.turn @ ca.vertcat(self.exit_radius, 0, height)
+        mount = self.add(Fixed("mount", self.exit, self.turn))
+        self.root = mount.base
+        self.tip = self.add(PointMass("tip", blades.tip_mass))
+        self.reel = self.add(self._reel(scenario))
+        planar = not (free or scenario.light)
+        self.thread = self.add(
+            self._smooth(blades, planar) if blades.model == "smooth" else self._nodes(blades)
+        )
+        self.connect(mount.tip, self.reel.exit, self.thread.start)
+        self.connect(self.thread.end, self.tip.centre)
+        if scenario.light:
+            self._light(scenario.light)
+
+        x, y, z = self.thread.nodes[:, -1].elements()
+        self.lag, self.flap = ca.atan2(y, x), ca.atan2(z, ca.hypot(x, y))
+        self.signal("nodes", self.exit + self.turn @ self.thread.nodes, "m")
+
+    def straight_masses(self) -> tuple[ca.SX, ca.SX]:
+        """Masses, and their radii, that have the first and second moments of the straight blade."""
+        thread, length = self.thread, self.reel.length
+        if isinstance(thread, NodeThread):
+            masses = ca.vertcat(self.density * thread.spacing / 2, thread.masses, self.tip.mass)
+            return masses, self.exit_radius + ca.vertcat(0, thread.distances, length)
+        share = self.density * length / 6  # Simpson's rule
+        masses = ca.vertcat(self.reel.stowed.mass + share, 4 * share, share + self.tip.mass)
+        return masses, self.exit_radius + ca.vertcat(0, length / 2, length)
+
+    def steady_strain_energy(self, spin_rate: ca.SX) -> ca.SX:
+        """What a steady spin stores in the springs of the straight blade."""
+        thread = self.thread
+        if not isinstance(thread, NodeThread):
+            return ca.SX(0)
+        masses, radii = self.straight_masses()
+        pulls = masses * radii * spin_rate**2
+        tensions = (ca.sum(pulls) - ca.cumsum(pulls))[: thread.masses.numel()]
+        return ca.dot(tensions**2, thread.rest_lengths) / (2 * thread.axial_stiffness)
+
+    def _reel(self, scenario: SailScenario) -> Reel:
+        blades, drive = scenario.blades, scenario.payout
+        density = self.density if blades.model == "smooth" else 0.0  # a thread of nodes stows its own
+        if not isinstance(drive, TorqueDrive):
+            return Reel("reel", blades.length, density)
+        mass = drive.inertia / drive.radius**2 + blades.linear_density * blades.length + blades.tip_mass
+        return TorqueReel(
+            "reel",
+            blades.length,
+            density,
+            radius=drive.radius,
+            inertia=drive.inertia,
+            damping=drive.damping,
+            initial_length=blades.initial_length,
+            catch=(mass * _CATCH_RATE**2, 2 * mass * _CATCH_RATE),
+        )
+
+    def _smooth(self, blades: Blades, planar: bool) -> Thread:
+        thread = Thread("thread", self.reel.length, self.density, blades.segments, planar=planar)
+        self.initial(thread.bend)
+        self.initial(self.der(thread.bend))
+        return thread
+
+    def _nodes(self, blades: Blades) -> NodeThread:
+        spacing = blades.length / blades.segments
+        stiffness = blades.stiffness or _FILM_MODULUS * blades.linear_density / _FILM_DENSITY / spacing
+        damping = 0.2 * math.sqrt(stiffness * blades.linear_density * spacing)
+        thread = NodeThread(
+            "thread",
+            self.reel.length,
+            full_length=self.reel.capacity,
+            linear_density=self.density,
+            nodes=blades.segments,
+            stiffness=stiffness,
+            damping=damping if blades.damping is None else blades.damping,
+            initial_nodes=math.ceil(blades.initial_length / spacing - RELEASE_GAP),
+        )
+        thread.start_straight()
+        return thread
+
+    def _light(self, light: Light) -> None:
+        """The film's width stays in the plane of spin, and nothing casts a shadow."""
+        sun, mirrored = self.parameter("sun", light.sun), self.parameter("reflectivity", light.reflectivity)
+        push = self.parameter("light_pressure", light.pressure, "Pa") * self.parameter(
+            "width", light.width, "m"
+        )
+        axis = self.root.rotation[:, 2]
+
+        def per_length(piece: Particle, _: float) -> ca.SX:
+            along = piece.span / ca.sqrt(ca.sumsqr(piece.span) + 1e-200)  # a node on the reel has no span
+            normal = axis - ca.dot(axis, along) * along
+            normal /= ca.norm_2(normal)
+            cosine = ca.dot(sun, normal)
+            return -push * ca.fabs(cosine) * ((1 - mirrored) * sun + 2 * mirrored * cosine * normal)
+
+        self.thread.load(per_length)
