@@ -28,6 +28,7 @@ class _Round:
     outcome: Outcome
     limits: Sequence[LimitCheck]
     faults: Sequence[str]
+    variants: Sequence[Outcome]
 
 
 def optimize(job: Job) -> None:
@@ -63,7 +64,7 @@ class Driver:
             warnings.warn(message, UnreelWarning, stacklevel=1)
         solution = best.solution
         figures = self._figures(solution, len(rounds)) | (
-            {} if best.faults else design.figures(solution, best.outcome)
+            {} if best.faults else design.figures(solution, best.outcome) | self._across_cases(best)
         )
         return self._record(
             solution,
@@ -122,16 +123,19 @@ class Driver:
     def _cases(self) -> list[dict[str, float]]:
         """The parameters of each run of the full mesh in which the limits must hold, the nominal one first."""
         design, variants = self.design, self.variants
-        scenarios = [*variants.scenarios, *variants.extremes] if variants.limits == "all" and design.limits else []
+        scenarios = (
+            [*variants.scenarios, *variants.extremes] if variants.limits == "all" and design.limits else []
+        )
         return [{}, *(type(design.system)(each).model.parameter_values() for each in scenarios)]
 
     def _replay(self, solution: Solution) -> _Round:
         design, outcomes = self.design, []
-        for parameters in self._cases:
-            with self.job.progress("Replaying", solution.duration + design.settle_time) as progress:
+        for number, parameters in enumerate(self._cases):
+            title = f"Replaying case {number} of {len(self._cases) - 1}" if number else "Replaying"
+            with self.job.progress(title, solution.duration + design.settle_time) as progress:
                 outcomes.append(_unless_interrupted(design.replay(solution, parameters, progress)))
         limits = self.margins.check(outcomes)
-        return _Round(solution, outcomes[0], limits, self._faults(solution, outcomes, limits))
+        return _Round(solution, outcomes[0], limits, self._faults(solution, outcomes, limits), outcomes[1:])
 
     def _faults(
         self, solution: Solution, outcomes: Sequence[Outcome], limits: Sequence[LimitCheck]
@@ -164,6 +168,18 @@ class Driver:
                 solution.replay_error, "", "The method's own run against a simulation of its mesh"
             ),
         }
+
+    def _across_cases(self, best: _Round) -> dict[str, Figure]:
+        """What the replays of the `uncertain` section show."""
+        if not best.variants or not self.design.scenario.uncertain:
+            return {}
+        metrics = [self.design.system.metrics(each) for each in (best.outcome, *best.variants)]
+        figures = {"cases": Figure(len(metrics), "", "Replays that the limits were checked on")}
+        for name in ("swing", "residual_energy"):
+            if name in metrics[0]:
+                worst = max(each[name].value or 0.0 for each in metrics)
+                figures[f"{name}_in_worst_case"] = Figure(worst, metrics[0][name].unit, "Of those replays")
+        return figures
 
     def _record(self, solution: Solution, run: Any, **more: Any) -> Record:
         law, units = self.design.table(solution)

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
@@ -87,20 +88,33 @@ def read_table(
     text = read_text(path)
     if text.count("\n") > MAX_OUTPUT_ROWS:
         raise InputError(f"{path}: the table is past the limit of {MAX_OUTPUT_ROWS} rows.")
-    wanted = _Wanted({**columns, **(optional or {})}, others)
     try:
-        delimiter, header = _find_header(text, wanted, columns)
-        rows = [row for row in _rows(text, delimiter) if row[0] > header[0] and not _is_comment(row[1])]
-        found, unused = _columns(header, _take_unit_row(rows), wanted, columns)
-        table = _values(rows, found, header, delimiter)
-        _check_time(table, rows)
+        units = tuple({**columns, **(optional or {})}.items())
+        table, line, unused = _parsed(text, units, tuple(columns), others)
     except DocumentError as error:
         raise DocumentError([f"{path}:{problem}" for problem in error.problems]) from None
     if unused:
         warnings.warn(
-            f"{path}:{header[0]}: these columns are not used: {shown(unused)}.", UnreelWarning, stacklevel=2
+            f"{path}:{line}: these columns are not used: {shown(unused)}.", UnreelWarning, stacklevel=2
         )
-    return table
+    return {name: values.copy() for name, values in table.items()}
+
+
+@lru_cache(maxsize=2)  # a dispersion run reads the same law for every sample
+def _parsed(
+    text: str,
+    units: tuple[tuple[str, str], ...],
+    required: tuple[str, ...],
+    others: Callable[[str], str | None] | None,
+) -> tuple[dict[str, Array], int, list[str]]:
+    """The columns, the line of their header, and the headings that are not wanted."""
+    wanted = _Wanted(dict(units), others)
+    delimiter, header = _find_header(text, wanted, required)
+    rows = [row for row in _rows(text, delimiter) if row[0] > header[0] and not _is_comment(row[1])]
+    found, unused = _columns(header, _take_unit_row(rows), wanted, required)
+    table = _values(rows, found, header, delimiter)
+    _check_time(table, rows)
+    return table, header[0], unused
 
 
 def _key(name: str) -> str:

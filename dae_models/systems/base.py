@@ -174,11 +174,3 @@ def drift(values: Array, meaning: str, *, scale: float | None = None, bound: flo
     values = np.reshape(values, (len(values), -1))
     size = scale or float(np.linalg.norm(values, axis=1).max()) or 1.0
     return Figure(float(np.linalg.norm(values - values[0], axis=1).max()) / size, "", meaning, bound)
-
-
-def same_laws(first: Laws, second: Laws) -> bool:
-    return first.keys() == second.keys() and all(
-        np.array_equal(law.breaks, second[name].breaks)
-        and np.array_equal(law.coefficients, second[name].coefficients)
-        for name, law in first.items()
-    )

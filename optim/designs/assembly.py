@@ -51,7 +51,7 @@ class AssemblyDesign(Design[Assembly]):
             raise InputError("optimize.settle_time is 0, but vibration is measured over it: give a time")
 
     def variants(self) -> Variants:
-        return Variants(self.goals.variants)
+        return self._variants_with(self.goals.variants)
 
     def problem(self, system: Assembly) -> Problem:
         objective = self.goals.objective

@@ -85,7 +85,7 @@ class TetherDesign(Design[Tether]):
 
     def refine(self, solution: Solution, outcome: Outcome) -> bool:
         # A robust law is a compromise between its cases, which aiming at the nominal one would undo.
-        if outcome.result.failure or self.variants().scenarios:
+        if outcome.result.failure or self.settings.robust:
             return False
         swing, (floor, excess) = self.score(outcome), self._floor(outcome)
         is_gaining, self._last_swing = swing < self._last_swing, swing

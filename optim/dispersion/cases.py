@@ -10,10 +10,10 @@ import numpy as np
 from dae_models.compiler.dae import Array
 from dae_models.errors import InputError
 from dae_models.files.documents import with_values
-from dae_models.systems.base import System, same_laws
+from dae_models.systems.base import System
 from dae_models.systems.uncertainty import Spread
 from optim.dispersion import sampling
-from optim.dispersion.fingerprint import fingerprint
+from optim.dispersion.fingerprint import fingerprint, same_inputs
 
 _SAMPLES = (4, 16)  # the least and the most by default; in between, two for each key and two more
 
@@ -62,7 +62,7 @@ class RobustCases:
     def _obstacle(self, spread: Spread) -> str | None:
         ends = [self._scenario({spread.key: value}) for value in sampling.ends(spread)]
         full, coarse = [type(self._system)(each) for each in ends], [self._coarse(each) for each in ends]
-        if not same_laws(*(each.laws() for each in full)):
+        if not same_inputs(*full):
             return "it shapes the law, and one law must serve every case"
         for systems, structure in zip((full, coarse), self._structures, strict=True):
             if any(fingerprint(each.model) != structure for each in systems):

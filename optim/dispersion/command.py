@@ -27,9 +27,7 @@ def run(study: Study, workers: int | None, scheduler: str | None, restart: bool)
         try:
             study.complete(journal, pool)
         except (KeyboardInterrupt, RunError):
-            tell(
-                f"{len(journal.rows)} of {study.plan.size} samples are saved. The same command resumes the run."
-            )
+            tell(f"{len(journal.rows)} samples are saved. The same command resumes the run.")
             raise
         pool.close()
         output = Output(study, journal)

@@ -1,15 +1,18 @@
-"""Tells whether two models differ in the values of their parameters alone, without compiling either."""
+"""Tells whether two systems differ in the values of their parameters alone, without compiling either."""
 
 from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
+from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from dae_models.language.component import Component, Model
 from dae_models.language.symbols import Kind, Quantity, Term, column, term_of
+from dae_models.systems.base import System
 
 _NO_PHYSICS = ("sides", "scale")  # how an equation is shown, and what its violation is measured against
 
@@ -23,6 +26,16 @@ def fingerprint(model: Model) -> str:
     words += [term.name if (term := term_of(symbol)) else str(symbol) for symbol in symbols]
     words.append(ca.Function("stated", [column(symbols)], [stated]).serialize())
     return hashlib.sha256("\0".join(words).encode()).hexdigest()
+
+
+def same_inputs(first: System[Any], second: System[Any]) -> bool:
+    """Whether their own laws drive both in the same way."""
+    ours, theirs = (each.inputs(each.laws(), first.scenario.simulate.duration) for each in (first, second))
+    return ours.keys() == theirs.keys() and all(
+        np.array_equal(law.breaks, theirs[name].breaks)
+        and np.array_equal(law.coefficients, theirs[name].coefficients)
+        for name, law in ours.items()
+    )
 
 
 def _parts(value: object) -> Iterator[str | ca.SX]:

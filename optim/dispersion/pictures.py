@@ -106,5 +106,7 @@ def _label(axes: Axes, side: str, name: str, unit: str) -> float:
     """Name an axis, and return the factor from SI to its unit."""
     factor, unit = shown_unit(unit)
     text = printable(f"{name} ({typeset(unit)})" if unit else name)
-    getattr(axes, f"set_{side}label")(text, size=8.5, labelpad=2, **plots.LITERAL)
+    getattr(axes, f"set_{side}label")(
+        text, size=8.5, labelpad=2, loc="left" if side == "x" else "center", **plots.LITERAL
+    )
     return factor

@@ -90,11 +90,11 @@ def rank(keys: Sequence[str], inputs: Array, values: Array) -> Ranking | None:
 
 
 def _surface(even: Array) -> list[tuple[set[int], Array]] | None:
-    """The richest set of terms that has two samples for each, and the keys that each term uses."""
+    """The richest set of terms that has three samples for every two, and the keys that each term uses."""
     count, width = even.shape
     for degree, has_pairs in _SURFACES:
         pairs = list(combinations(range(width), 2)) if has_pairs else []
-        if 1 + degree * width + len(pairs) <= min(count / 2, _MOST_TERMS):
+        if 1 + degree * width + len(pairs) <= min(2 * count / 3, _MOST_TERMS):
             own = [({key}, term) for key in range(width) for term in legvander(even[:, key], degree).T[1:]]
             return own + [({first, second}, even[:, first] * even[:, second]) for first, second in pairs]
     return None

@@ -15,11 +15,11 @@ from dae_models.commands.shell import tell
 from dae_models.errors import InputError, RunError, UnreelWarning
 from dae_models.files.documents import with_values
 from dae_models.files.summary import package_versions
-from dae_models.systems.base import System, same_laws
+from dae_models.systems.base import System
 from optim.designs import design_for
 from optim.dispersion import sampling
 from optim.dispersion.bundle import Bundle
-from optim.dispersion.fingerprint import fingerprint
+from optim.dispersion.fingerprint import fingerprint, same_inputs
 from optim.dispersion.journal import Journal
 from optim.dispersion.plan import Choices, Plan
 from optim.dispersion.rows import Optimum, Row, Task, Values
@@ -141,7 +141,7 @@ def _is_same(nominal: System[Any], values: Values) -> bool:
             other = type(nominal)(with_values(nominal.scenario.model_copy(update={"uncertain": {}}), values))
             return (
                 other.model.parameter_values() == nominal.model.parameter_values()
-                and same_laws(other.laws(), nominal.laws())
+                and same_inputs(other, nominal)
                 and fingerprint(other.model) == fingerprint(nominal.model)
             )
     except (InputError, RunError):  # such a sample will say so in its row

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import gc
 import math
 import os
 import tempfile
@@ -153,7 +152,6 @@ def _attempt(bundle: Bundle, work: Callable[[Bench], R], blank: R) -> tuple[R, l
         except Exception as error:  # whatever goes wrong with one sample must not cost the others
             result = replace(blank, failure=f"{type(error).__name__}: {error}")
         scratch = f"{_bench.folder}{os.sep}"  # differs from worker to worker
-        gc.collect()  # a model is a web of cycles, whose true size the collector cannot see
     warned = (str(each.message) for each in caught if issubclass(each.category, UnreelWarning))
     failure = result.failure and result.failure.replace(scratch, "")
     return replace(result, failure=failure), list(dict.fromkeys(each.replace(scratch, "") for each in warned))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -66,6 +68,9 @@ class Assembly(System[AssemblyScenario]):
 
     def laws(self) -> Laws:
         return self.model.laws
+
+    def saved_law(self, file: Path) -> dict[str, Any]:
+        return {"replay": file}
 
     def metrics(self, outcome: Outcome) -> dict[str, Figure]:
         audit = outcome.audit

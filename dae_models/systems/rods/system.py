@@ -1,6 +1,8 @@
 """The rod chain's laws, figures and pictures."""
 
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -65,6 +67,9 @@ class Rods(System[RodsScenario]):
                 f"{opening.file}: t starts at {times[0]:g} s in {len(times)} row(s): give two or more, from 0"
             )
         return {name: Law.through(times, values) for name, values in table.items()}
+
+    def saved_law(self, file: Path) -> dict[str, Any]:
+        return {"opening": {"law": "table", "file": file}}
 
     def metrics(self, outcome: Outcome) -> dict[str, Figure]:
         audit, latches = outcome.audit, outcome.result.events

@@ -28,6 +28,7 @@ from dae_models.library.sunlight import SOLAR_FLUX
 from dae_models.systems.scenario import Optimize, Scenario
 from dae_models.systems.spacecraft.craft import Craft
 from dae_models.systems.spacecraft.slews import Pose, Rate, Slew, SplineSlew
+from dae_models.systems.uncertainty import Robust, Spread
 
 Positive = Annotated[float, Field(gt=0)]
 Matrix = tuple[Vector3, Vector3, Vector3]
@@ -159,10 +160,10 @@ class Band(Section):
         return self
 
 
-class Robust(Section):
+class RobustSlew(Robust):
     """The errors that the optimum must stand."""
 
-    frequency_scale: Band = Field(description="The range of `frequency_scale`.")
+    frequency_scale: Band | None = Field(None, description="Its range, beside or instead of `uncertain`.")
 
 
 class KeepOut(Section):
@@ -180,7 +181,7 @@ class OptimizeSlew(Optimize):
     max_residual_energy: Annotated[Positive | None, Unit("J")] = Field(
         None, description="The most that may be left ringing, over the whole robust band."
     )
-    robust: Robust | None = None
+    robust: RobustSlew | None = None
     keep_out: list[KeepOut] = Field([], description="Cones to avoid.")
     spans: int | None = Field(None, ge=4, le=200, description="Pieces of the optimised spline.")
 
@@ -209,6 +210,18 @@ class SpacecraftScenario(Scenario):
     @property
     def is_controlled(self) -> bool:
         return self.control is not None or self.slew is not None
+
+    @property
+    def band(self) -> Band | None:
+        """The range of frequencies that `optimize.robust` itself gives."""
+        return self.optimize.robust.frequency_scale if self.optimize and self.optimize.robust else None
+
+    def spreads(self) -> list[Spread]:
+        """The band counts as one, unless `uncertain` gives frequency_scale a spread of its own."""
+        spreads, band = super().spreads(), self.band
+        if not band or any(each.key == "frequency_scale" for each in spreads):
+            return spreads
+        return [Spread("frequency_scale", "", self.frequency_scale, "uniform", band.min, band.max), *spreads]
 
     @model_validator(mode="after")
     def _check_initial(self) -> Self:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import copy
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -16,9 +18,10 @@ from dae_models.files.record import Figure, Panel, Shape
 from dae_models.solvers.result import Moment
 from dae_models.systems.base import Laws, Outcome, System, drift
 from dae_models.systems.spacecraft import linear, path_laws
-from dae_models.systems.spacecraft.guidance import plan
+from dae_models.systems.spacecraft.guidance import plan, shaped_frequencies
 from dae_models.systems.spacecraft.model import FlexibleSpacecraft
 from dae_models.systems.spacecraft.schema import SpacecraftScenario, Wheels
+from dae_models.systems.spacecraft.slews import ZvdSlew
 
 _AUDIT_ROWS = (4000, 22_000)  # the least and the most; in between, two to a second
 _MOST_PLOTTED = 8
@@ -54,6 +57,18 @@ class Spacecraft(System[SpacecraftScenario]):
 
     def laws(self) -> Laws:
         return self._laws
+
+    def saved_law(self, file: Path) -> dict[str, Any]:
+        return {"slew": {"profile": "table", "file": file}}
+
+    def assumptions(self) -> dict[str, Any]:
+        slew, tracking, assumed = self.scenario.slew, self.scenario.tracking, {}
+        if isinstance(slew, ZvdSlew):
+            frequencies = shaped_frequencies(self.scenario, slew)
+            assumed = {"slew.frequencies": frequencies, "slew.shaped_modes": None}
+        if tracking and tracking.inertia is None:
+            assumed["control.inertia"] = self.model.rigid_inertia.tolist()
+        return assumed
 
     def inputs(self, laws: Laws, duration: float) -> Laws:
         return laws and path_laws.continued(laws, duration)
