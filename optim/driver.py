@@ -121,7 +121,7 @@ class Driver:
 
     @cached_property
     def _cases(self) -> list[dict[str, float]]:
-        """The parameters of each run of the full mesh in which the limits must hold, the nominal one first."""
+        """The parameters of each full run in which the limits must hold, the nominal one first."""
         design, variants = self.design, self.variants
         scenarios = (
             [*variants.scenarios, *variants.extremes] if variants.limits == "all" and design.limits else []

@@ -50,7 +50,7 @@ class Design(ABC, Generic[Y]):
     `system` is on the scenario's own mesh, and gives every verdict.
     """
 
-    method: Method | None = Shooting(tolerance=1e-3, iterations=80)
+    method: Method | None = Shooting(tolerance=1e-3, iterations=80, feasibility=1e-5)
 
     def __init__(self, system: Y) -> None:
         self.system, self.scenario = system, system.scenario

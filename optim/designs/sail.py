@@ -2,47 +2,56 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
 from dae_models.compiler.dae import Array
+from dae_models.errors import InputError
 from dae_models.solvers.laws import Law
-from dae_models.solvers.modes import natural_modes
-from dae_models.solvers.result import Moment
-from dae_models.solvers.simulation import simulate
 from dae_models.systems.base import Outcome
 from dae_models.systems.sail.schema import SailScenario
 from dae_models.systems.sail.system import Sail
 from optim.designs.base import Design, Table
 from optim.designs.payout import check_payout, least_payout_time, payout_table
+from optim.designs.sail_sway import Sway, straight_blade
 from optim.problem import Problem
 from optim.solution import Solution
 from optim.splines import graded_knots
 
-_SEGMENTS = 4
+_SEGMENTS, _MOST_SEGMENTS = 4, 16
 _DEGREE, _SPANS = 6, 24
-_LAG_WEIGHT, _REST_WEIGHT = 10.0, 3000.0
-_STILL = 2e-4  # of the peak lag: a sway at the stop that is not worth another round
+_LAG_WEIGHT, _REST_WEIGHT, _DISTORTED_WEIGHT = 10.0, 2000.0, 0.3
+_TAUT = 0.2  # the least tension, as a part of that in a still blade
+
+# Sways at the stop, as parts of the peak lag.
+_STILL = 1.5e-4  # not worth a second round
+_TOLERABLE = 3.5e-3  # not worth a third
+_ASTRAY = 5e-2  # too far off to be corrected on the same mesh
 
 
 class SailDesign(Design[Sail]):
     """Minimises the mean squares of the segments' angles and turning rates during the payout, plus a heavy
-    weight on the blade's sway and its rate at the stop.
+    weight on the amplitudes of the blade's modes at the stop.
 
-    A few segments do for the design. What they get wrong at the stop is measured on the replay, and the next
-    round aims off by as much.
+    A few segments do for the design. What they get wrong in the lower modes is measured on the replay, and
+    the next round aims off by as much; where that is not enough, it takes twice as many segments.
     """
 
     def __init__(self, system: Sail) -> None:
         super().__init__(system)
-        self._segments = min(_SEGMENTS, self.scenario.blades.segments)
-        self._aim = np.zeros(2 * self._segments)
+        self._is_refined = False
+        self._use_mesh(_SEGMENTS)
+        # A slow sail has more modes within the law's reach than the coarsest mesh has.
+        if self._sway.frequencies[-1] * self.duration / _SPANS < np.pi:
+            self._use_mesh(2 * _SEGMENTS)
 
     def check(self) -> None:
         blades = self.scenario.blades
         check_payout(blades.initial_length, blades.length, self.duration, self.limits)
+        self._check_tension()
 
     def coarse(self, scenario: SailScenario) -> Sail:
         return self._design_mesh if scenario is self.scenario else self._coarsened(scenario)
@@ -59,17 +68,10 @@ class SailDesign(Design[Sail]):
             end=[blades.length, 0, 0, 0],
             guess=self._guess(),
         )
-        speed = self.limits.get("payout_speed")
-        if speed is None or speed.lower is None:
-            problem.limit(reel.speed, 0.0, name="payout_speed", unit="m/s")
-        elif speed.lower < 0:
-            problem.limit(
-                reel.length, blades.initial_length / 2, blades.length, name="the length on the reel"
-            )
-
+        self._keep_valid(problem, system)
         angles = ca.atan2(thread.directions[1, :], thread.directions[0, :]).T / np.sqrt(self._segments)
         problem.minimize_squares(
-            final=_REST_WEIGHT * (self._sway(system) - self._aim),
+            final=_REST_WEIGHT * (self._sway.amplitudes - self._aim) * np.outer(self._mode_weights, [1, 1]),
             integral=np.sqrt(self.duration)
             * ca.vertcat(model.der(angles), _LAG_WEIGHT * angles / self.duration),
         )
@@ -78,12 +80,23 @@ class SailDesign(Design[Sail]):
     def refine(self, solution: Solution, outcome: Outcome) -> bool:
         if outcome.settling is None or solution.replay is None or solution.replay.failure:
             return False
-        found = self._sway_at(self.system, outcome.settling.rows(0))
-        aim = self._sway_at(self._design_mesh, solution.replay.moments.rows(-1)) - found
-        left, mismatch = np.sqrt(np.mean(np.square([found, aim - self._aim]), axis=1))
-        if left <= _STILL * np.abs(outcome.audit["lag"]).max() or mismatch <= left / 2:
+        resolved, peak = slice(self._resolved_modes), np.abs(outcome.audit["lag"]).max()
+        found = self._full_sway.at(outcome.settling.rows(0))[resolved]
+        aim = self._sway.at(solution.replay.moments.rows(-1))[resolved] - found
+        left, mismatch = (
+            np.linalg.norm(self._mode_weights[resolved, None] * each) / peak
+            for each in (found, aim - self._aim[resolved])
+        )
+        enough = _TOLERABLE if self._is_refined else _STILL
+        if max(left, self.score(outcome) / peak) <= enough or mismatch <= left / 2:
             return False
-        self._aim = aim
+        if self._segments < min(_MOST_SEGMENTS, self.scenario.blades.segments) and (
+            self._aim.any() or mismatch > _ASTRAY
+        ):
+            self._use_mesh(2 * self._segments)
+        else:
+            self._aim[resolved] = aim
+        self._is_refined = True
         return True
 
     def score(self, outcome: Outcome) -> float:
@@ -92,21 +105,53 @@ class SailDesign(Design[Sail]):
     def table(self, solution: Solution) -> Table:
         return payout_table(solution.laws["blade.reel.length"], solution.duration)
 
-    def _sway(self, system: Sail) -> ca.SX:
-        """How far each node is off the radial, in blade lengths; then the rates, on the same scale."""
-        bend = system.model.blade.thread.bend
-        offsets = bend[1, :].T / bend.size2()
-        return ca.vertcat(offsets, system.model.der(offsets) / self._swing_rate)
+    def _keep_valid(self, problem: Problem, system: Sail) -> None:
+        """Unless the scenario's limits see to it, keep the blade taut and the reel from winding back."""
+        blades, reel = self.scenario.blades, system.model.blade.reel
+        speed, tension = (self.limits.get(name) for name in ("payout_speed", "tension"))
+        if speed is None or speed.lower is None:
+            problem.limit(reel.speed, 0.0, name="the reel's speed", unit="m/s")
+        elif speed.lower < 0:
+            problem.limit(reel.length, blades.initial_length / 2, blades.length, name="the length paid out")
+        calm = min(
+            float(straight_blade(system, each)["tension"]) for each in (blades.initial_length, blades.length)
+        )
+        if tension is None or tension.lower is None or tension.lower < _TAUT * calm:
+            problem.limit("tension", _TAUT * calm, name="the blade's tautness")
 
-    def _sway_at(self, system: Sail, moment: Moment) -> Array:
-        """The sway of any mesh at the nodes of the design mesh."""
-        halves = np.pad(moment[self._sway(system)].reshape(2, -1), ((0, 0), (1, 0)))
-        places = np.linspace(0, 1, self._segments + 1)[1:]
-        return np.concatenate([np.interp(places, np.linspace(0, 1, len(half)), half) for half in halves])
+    def _check_tension(self) -> None:
+        """The blade starts and ends straight and still, and the spin alone then sets its tension."""
+        blades, limit = self.scenario.blades, self.limits.get("tension")
+        for when, length in (("stowed", blades.initial_length), ("deployed", blades.length)) if limit else ():
+            tension = float(straight_blade(self._design_mesh, length)["tension"])
+            if limit and not (limit.lower or 0.0) <= tension <= (
+                math.inf if limit.upper is None else limit.upper
+            ):
+                raise InputError(
+                    f"optimize.limits.tension is in the way: a still, {when} blade has {tension:.4g} N "
+                    "whatever the law, which is outside it. Widen the limit, or change the spin."
+                )
+
+    def _use_mesh(self, segments: int) -> None:
+        self._segments = min(segments, self.scenario.blades.segments)
+        self._design_mesh = self._coarsened(self.scenario)
+        self._sway = Sway(self._design_mesh)
+        self._aim = np.zeros((self._segments, 2))
+
+    @property
+    def _resolved_modes(self) -> int:
+        return max(self._segments // 2, 1)
+
+    @property
+    def _mode_weights(self) -> Array:
+        """Between amplitude and energy; the modes that the mesh distorts are only kept from growing."""
+        weights = np.sqrt(self._sway.frequencies / self._sway.frequencies[0])
+        weights[self._resolved_modes :] = _DISTORTED_WEIGHT
+        return weights
 
     def _knots(self) -> Array:
         """Finer where the short blade is quick, and at the stop, where the swing is taken out."""
-        turn, swing = 2 * np.pi / abs(self.scenario.hub.spin_rate), 2 * np.pi / self._swing_rate
+        turn, swing = 2 * np.pi / abs(self.scenario.hub.spin_rate), 2 * np.pi / self._sway.frequencies[0]
         first = min(2 * turn, self._ramp_time / 4) / self.duration
         last = min(swing / 12, self._ramp_time / 4) / self.duration
         return graded_knots(_SPANS, max(first, 1e-4), max(last, 1e-4), growth=1.6)
@@ -127,23 +172,8 @@ class SailDesign(Design[Sail]):
         return min(self.duration / 4, 0.8 * spare)
 
     @cached_property
-    def _swing_rate(self) -> float:
-        """The lowest frequency of the deployed sail, in rad/s."""
-        model, blades = self._design_mesh.model, self.scenario.blades
-        stowed, deployed = (
-            simulate(model, 1e-9, times=[0.0], inputs={"length": length})["angular_momentum"][0]
-            for length in (blades.initial_length, blades.length)
-        )
-        spin = {"start_spin_rate": self.scenario.hub.spin_rate * stowed / deployed}
-        return (
-            2
-            * np.pi
-            * float(natural_modes(model, parameters=spin, inputs={"length": blades.length}).frequencies[0])
-        )
-
-    @cached_property
-    def _design_mesh(self) -> Sail:
-        return self._coarsened(self.scenario)
+    def _full_sway(self) -> Sway:
+        return Sway(self.system)
 
     def _coarsened(self, scenario: SailScenario) -> Sail:
         blades = scenario.blades.model_copy(update={"segments": self._segments})

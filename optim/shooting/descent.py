@@ -15,7 +15,7 @@ from dae_models.compiler.dae import Array
 from optim.shooting.program import Point, Program
 from optim.shooting.subproblem import Step, Subproblem
 
-FEASIBLE = 1e-7  # the scaled violation that counts as none
+_EXACT = 1e-8  # a scaled violation that is the subproblem's own error
 _FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.3, 1e-9, 1e9
 _HEAVIEST_PENALTY = 1e8  # beside the objective
 _VANISHED = 1e-16  # an objective this far below its first size is rounding error
@@ -33,8 +33,9 @@ class _Trial(Generic[P]):
 class Descent(Generic[P]):
     """Call `advance` until it returns False. `point` is the latest accepted one."""
 
-    def __init__(self, program: Program, point: P, tolerance: float) -> None:
-        self.program, self.point, self.tolerance = program, point, tolerance
+    def __init__(self, program: Program, point: P, tolerance: float, feasibility: float) -> None:
+        self.program, self.point = program, point
+        self.tolerance, self.feasibility = tolerance, feasibility
         self.radius = _FIRST_RADIUS
         self._radius_is_tried = False  # until a step falls short, the radius may be too small by any factor
         self._has_insisted = False
@@ -113,13 +114,13 @@ class Descent(Generic[P]):
         ceiling = _HEAVIEST_PENALTY * self.size
         while (step := model.solve(outputs, self.radius, self.penalties)) is not None:
             left = self.program.violations(step.outputs)
-            unmet = left > 0.1 * FEASIBLE
+            unmet = left > _EXACT
             if not (unmet & (self.penalties < ceiling)).any():
                 break
             if least is None:
                 best = model.solve(outputs, self.radius, np.full(len(left), self.size), objective=False)
                 least = self.program.violations(best.outputs).sum() if best else present
-            if least > 0.1 * FEASIBLE and left.sum() <= least + 0.5 * (present - least) + 1e-4 * present:
+            if least > _EXACT and left.sum() <= least + 0.5 * (present - least) + 1e-4 * present:
                 break
             self.penalties[unmet] = np.minimum(10 * self.penalties[unmet], ceiling)
         if step is not None:
@@ -134,14 +135,14 @@ class Descent(Generic[P]):
         held_back = 0.99 * _MOST_RADIUS > np.linalg.norm(step.change) > 0.99 * self.radius
         if held_back and not self._radius_is_tried and promised > 1e-9 * self.size:
             return False
-        if present.max(initial=0.0) <= FEASIBLE:
+        if present.max(initial=0.0) <= self.feasibility:
             return promised <= self.tolerance * self.size or self.size <= _VANISHED * self.largest_size
         stuck = self.program.violations(step.outputs).sum() > 0.99 * present.sum()
         return promised <= 0 or (stuck and promised <= 1e-3 * (self.size + self.penalties @ present))
 
     def _insist(self) -> bool:
         """Before limits are given up as unmet, weigh them far above the objective, once."""
-        unmet = self.program.violations(self.point.outputs) > FEASIBLE
+        unmet = self.program.violations(self.point.outputs) > self.feasibility
         if self._has_insisted or not unmet.any():
             return False
         self._has_insisted, self._radius_is_tried = True, False

@@ -9,7 +9,7 @@ import numpy as np
 from dae_models.errors import InputError
 from optim.problem import Problem
 from optim.replay import replayed, state_sizes
-from optim.shooting.descent import FEASIBLE, Descent
+from optim.shooting.descent import Descent
 from optim.shooting.shots import Shooter, Shot
 from optim.solution import Report, Solution, Status, Stopped
 
@@ -23,6 +23,7 @@ class Shooting:
     which makes it dependable on lightly damped structures.
 
     The search ends when a step promises less than `tolerance` of the objective, or after `iterations`.
+    A constraint counts as met within `feasibility` of its scale.
     `step_tolerance` bounds the estimated error of one integration step. It is tightened, twice at most,
     while the replay departs from the method's own run by more than `replay_tolerance`.
     """
@@ -31,6 +32,7 @@ class Shooting:
     iterations: int = 200
     step_tolerance: float = 1e-5
     replay_tolerance: float = 1e-3
+    feasibility: float = 1e-6
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -66,7 +68,7 @@ class _Search:
         if start and start.laws and start.states.shape[1] == len(sizes):
             sizes = state_sizes(problem.dae, start.states)
         self.shot = self.best = shooter.first_shot(shooter.variables.first, sizes, self.step_tolerance)
-        self.descent = Descent(self.shot.program(), self.shot, settings.tolerance)
+        self.descent = Descent(self.shot.program(), self.shot, settings.tolerance, settings.feasibility)
         self._best_rank = (np.inf, np.inf)
 
     def complete(self) -> Solution:
@@ -84,7 +86,7 @@ class _Search:
 
     def solution(self, shot: Shot, status: Status) -> Solution:
         variables = self.shooter.variables
-        violations = self.shooter.transcription.violations(shot.samples)
+        violations = self.shooter.transcription.violations(shot.samples, self.settings.feasibility)
         return Solution(
             "infeasible" if violations and status != "interrupted" else status,
             shot.program().objective(shot.outputs),
@@ -121,7 +123,9 @@ class _Search:
     def _note(self) -> None:
         """Report the latest shot, and keep it if it is the best: by its limits, then its objective."""
         objective, violation = self.descent.objective, self.descent.violation
-        limits = f"limits missed by {violation:.2g}" if violation > FEASIBLE else "limits met"
+        limits = (
+            f"limits missed by {violation:.2g}" if violation > self.settings.feasibility else "limits met"
+        )
         steps = f"({len(self.shot.steps)} time steps)"
         self.report(f"step {self.iterations:3d}  objective {objective:<12.6g} {limits} {steps}")
         if (rank := (max(violation, 1e-3), objective)) <= self._best_rank:

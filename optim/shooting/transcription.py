@@ -11,7 +11,6 @@ import numpy as np
 from dae_models.compiler.dae import Array
 from dae_models.language.symbols import column, term_of
 from optim.problem import Problem
-from optim.shooting.descent import FEASIBLE
 from optim.shooting.outputs import Along, Hull, Sample
 from optim.shooting.program import Goal, Program
 from optim.shooting.variables import Variables
@@ -113,7 +112,7 @@ class Transcription:
             self.variables.most,
         )
 
-    def violations(self, samples: Sequence[Sample]) -> list[Violation]:
+    def violations(self, samples: Sequence[Sample], feasibility: float) -> list[Violation]:
         """Each constraint that is not met, in the user's terms, the worst first."""
         found = [
             max(
@@ -127,7 +126,7 @@ class Transcription:
             case = int(np.argmax(sums))
             size = np.sqrt(sums[case] / cap.bound) - 1
             found.append(Violation(cap.name, "cap", float(sums[case]), cap.bound, cap.unit, size, case=case))
-        return sorted((each for each in found if each.size > 10 * FEASIBLE), key=_size, reverse=True)
+        return sorted((each for each in found if each.size > feasibility), key=_size, reverse=True)
 
     def _roots(self, squares: Squares) -> list[Along]:
         roots = [Along(self.variables, squares.final, "end")] if squares.final.numel() else []
