@@ -193,7 +193,7 @@ class _AimedShooting:
         return replace(solution, duration=opening.duration)
 
     def _arrival_errors(self, solution: Solution) -> Array:
-        """What the inertia of bending adds to the hinges' angles and rates, once its ringing is smoothed out."""
+        """What the inertia of bending adds to the hinges' angles and rates, with its ringing smoothed out."""
         opening, times = self.opening, solution["t"]
         last = times >= opening.arrival - opening.closing_time / 2
         laws = {**self.design.laws(solution), "loads.stage": opening.load_stages}

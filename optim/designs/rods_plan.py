@@ -1,7 +1,7 @@
 """The first stage of a rod chain's opening: a path for each hinge, and the torques that it takes.
 
-With the paths as the unknowns, their ends hold by construction and no instability of the chain can act. So this
-stage converges in a few steps, where shooting on the torques alone needs dozens.
+With the paths as the unknowns, their ends hold by construction and no instability of the chain can act. So
+this stage converges in a few steps, where shooting on the torques alone needs dozens.
 """
 
 from __future__ import annotations
@@ -106,11 +106,14 @@ class Opening:
 
     def use_hub(self, problem: Problem, torque: float) -> None:
         """Let the hub's controls act between the start and the arrival. `torque` is a typical size."""
-        reach = sum(rod.length for rod in self.scenario.rods)
+        rods = self.scenario.rods
+        carried = sum(rod.linear_density * rod.length + rod.tip_mass for rod in rods)
+        # The arm by which a force on the hub loads the first hinge of the open chain.
+        arm = sum(rod.length for rod in rods) / 2 * carried / (self.scenario.hub.mass + carried)
         for name, group in self.controls.items():
             if group != "hinge_torque":
                 problem.control(name, degree=3, knots=KNOTS, start=[0.0], end=[0.0, 0.0])
-                self.charge(problem, name, torque / reach if group == "hub_force" else torque)
+                self.charge(problem, name, torque / arm if group == "hub_force" else torque)
 
     def charge(self, problem: Problem, name: str, size: float) -> None:
         """Add to the objective the mean square of a control and of its rate, relative to `size`."""
