@@ -4,15 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from optim.collocation import Collocation
     from optim.problem import Problem
     from optim.shooting import Shooting
     from optim.solution import Solution, SolveError
     from optim.splines import graded_knots
 
-__all__ = ["Problem", "Shooting", "Solution", "SolveError", "graded_knots"]
+__all__ = ["Collocation", "Problem", "Shooting", "Solution", "SolveError", "graded_knots"]
 
 # Imported on first use, so that the commands' help does not wait for CasADi and SciPy.
 _HOMES = {
+    "Collocation": "collocation",
     "Problem": "problem",
     "Shooting": "shooting",
     "Solution": "solution",

@@ -18,6 +18,7 @@ from dae_models.language.symbols import Kind, Value, abridged, column, term_of
 from dae_models.language.units import in_si
 from dae_models.solvers.laws import Law
 from dae_models.solvers.schedule import as_law
+from optim.phases import Phase
 from optim.statement import Bound, Cap, Cases, Control, DesignParameter, Overrides, Squares
 
 if TYPE_CHECKING:
@@ -60,6 +61,7 @@ class Problem:
         self.final_cost, self.integral_cost = ca.SX(0), ca.SX(0)
         self.squares = Squares()
         self.cases = Cases()
+        self.phases: list[Phase] = []
 
     @property
     def dae(self) -> Dae:
@@ -227,11 +229,23 @@ class Problem:
             distinct.setdefault(self.dae.parameter_vector({**self.parameters, **case}).tobytes(), dict(case))
         self.cases = Cases(tuple(distinct.values()), objective == "worst", limits == "all")
 
+    def phase(self, name: str, duration: float | Sequence[float] | None = None) -> Phase:
+        """Add the next part of the motion. The phases fill the problem's duration, in the order of the calls.
+
+        `duration` is given as for the problem; by default it is free.
+        """
+        if not isinstance(name, str) or name in (each.name for each in self.phases):
+            raise InputError(f"a phase is named {name!r}: give each a text of its own as its name")
+        free = (0.0, self.duration_guess, self.longest)
+        self.phases.append(Phase(name, Problem(self.model, free if duration is None else duration)))
+        return self.phases[-1]
+
     def solve(
         self, method: Method | None = None, *, start: Solution | None = None, progress: bool = False
     ) -> Solution:
         """Solve, and replay the result with `simulate`. `start` is an earlier solution to begin from, which
-        may belong to another mesh of the model. `progress` reports each step on standard error.
+        may belong to another mesh of the model. `progress` reports each step on standard error. Without a
+        `method`, the one that suits the problem is tried first, and the other if that fails.
 
         Raises `SolveError` if no law meets the limits or the replay fails; its `solution` can be inspected.
         """

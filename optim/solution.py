@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, Protocol
 
 from dae_models.compiler.dae import Array
@@ -59,6 +59,7 @@ class Solution:
     states: Array  # the nominal case as the method computed it, a row for each of `times`
     replay: Result | None = None
     replay_error: float | None = None  # the largest gap between `states` and the replay, relative to size
+    phases: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # when each starts and ends
 
     def __getitem__(self, key: str | Value) -> Array:
         if self.replay is None:

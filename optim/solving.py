@@ -4,24 +4,77 @@ from __future__ import annotations
 
 import sys
 
-from dae_models.errors import InputError
+from dae_models.errors import InputError, RunError
+from optim.collocation import Collocation
 from optim.problem import Problem
 from optim.shooting import Shooting
-from optim.solution import Method, Solution, SolveError
+from optim.solution import Method, Report, Solution, SolveError
 
 LARGEST_REPLAY_ERROR = 1e-2
+_MOST_STATES_TO_COLLOCATE = 30
 
 
 def solve(problem: Problem, method: Method | None, start: Solution | None, progress: bool) -> Solution:
-    if not (problem.controls or problem.design or problem.has_free_duration):
+    parts = [problem, *(phase.statement for phase in problem.phases)]
+    if not (problem.controls or problem.design or any(part.has_free_duration for part in parts)):
         raise InputError(
             f"there is nothing to optimise in {problem.model.name}: declare an input on the model, "
             "vary a parameter, or give bounds on the duration"
         )
-    solution = (method or Shooting()).solve(problem, start, to_standard_error if progress else lambda _: None)
-    if fault := infeasibility(solution) or replay_fault(solution):
+    if problem.phases:
+        _check_phases(problem, method)
+    report = to_standard_error if progress else lambda _: None
+    solution = method.solve(problem, start, report) if method else _by_default(problem, start, report)
+    if fault := _fault(solution):
         raise SolveError(fault, solution)
     return solution
+
+
+def default_methods(problem: Problem) -> list[Method]:
+    """The methods that can take the problem, the more suitable first."""
+    if problem.phases:
+        return [Collocation()]
+    if len(problem.cases.overrides) > 1:
+        return [Shooting()]
+    rings = problem.settle_time or problem.caps or not problem.squares.final.is_empty()
+    if rings or len(problem.dae.states) > _MOST_STATES_TO_COLLOCATE:
+        return [Shooting(), Collocation()]
+    return [Collocation(), Shooting()]
+
+
+def _by_default(problem: Problem, start: Solution | None, report: Report) -> Solution:
+    """The first optimum that its replay bears out. Failing that the best law, or the first method's miss."""
+    solutions: list[Solution] = []
+    errors: list[RunError | InputError] = []
+    for method in default_methods(problem):
+        report(f"solving by {type(method).__name__.lower()}")
+        try:
+            solutions.append(method.solve(problem, start, report))
+        except (RunError, InputError) as error:
+            errors.append(error)
+            continue
+        if solutions[-1].status == "optimal" and not _fault(solutions[-1]):
+            break
+    if not solutions:
+        raise errors[0]
+    valid = [each for each in solutions if not _fault(each)]
+    return min(valid, key=lambda each: each.objective, default=solutions[0])
+
+
+def _check_phases(problem: Problem, method: Method | None) -> None:
+    if isinstance(method, Shooting) or len(problem.cases.overrides) > 1:
+        raise InputError("phases need Collocation, which serves no robust cases: drop Shooting and robust()")
+    least = sum(phase.statement.shortest for phase in problem.phases)
+    most = sum(phase.statement.longest for phase in problem.phases)
+    if least > problem.longest * (1 + 1e-9) or most < problem.shortest * (1 - 1e-9):
+        raise InputError(
+            f"the phases last from {least:g} to {most:g} s together, and the problem from "
+            f"{problem.shortest:g} to {problem.longest:g} s: make the two overlap"
+        )
+
+
+def _fault(solution: Solution) -> str | None:
+    return infeasibility(solution) or replay_fault(solution)
 
 
 def to_standard_error(line: str) -> None:

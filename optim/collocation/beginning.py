@@ -1,0 +1,57 @@
+"""The start of the motion: as `simulate` finds it, also where a control or a design parameter moves it."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from dae_models.compiler.dae import Array
+from dae_models.language.symbols import column
+from dae_models.solvers.newton import Indices
+from dae_models.solvers.schedule import Schedule
+from dae_models.solvers.start import consistent_start
+from optim.collocation.channels import Channels
+from optim.collocation.motion import Motion
+from optim.collocation.pointwise import Pointwise
+
+
+class Beginning:
+    """`conditions` holds the invariants, the starting conditions, and each state less its guess."""
+
+    def __init__(self, channels: Channels) -> None:
+        self._channels, dae = channels, channels.problem.dae
+        guesses = [
+            dae.flat.guesses.get(term, 0.0 if term.guess is None else term.guess) for term in dae.states
+        ]
+        stated = column([dae.invariants, dae.express(column(each.residual for each in dae.flat.initials))])
+        self._stated = stated.numel()
+        self.conditions = channels.formula(column([stated, dae.x - dae.express(column(guesses))]))
+        designed = ca.depends_on(self.conditions.value, channels.entries(channels.design))
+        self.can_move = designed or channels.is_driven(self.conditions)
+
+    def point(self, motion: Motion) -> Array:
+        """`[x, z]` at time zero under the laws and the design of a motion."""
+        channels, dae = self._channels, self._channels.problem.dae
+        inputs = Schedule([motion.laws[each.name] for each in dae.inputs]).values(0.0)
+        return consistent_start(dae, channels.parameters(motion.design), inputs).point
+
+    def split(self, point: Array, sizes: Array, algebraic: Pointwise) -> tuple[Indices, Indices, Array]:
+        """For a consistent first point: the conditions that settle the states, the stated ones that are
+        left over to bind the controls, and the value that each condition keeps."""
+        unknowns = self._channels.unknowns
+        slopes = np.vstack([algebraic.slopes(point), self.conditions.slopes(point)])
+        taken = independent_rows(slopes[:, unknowns] * sizes[unknowns]) - algebraic.size
+        values = self.conditions(point[None])[0]
+        values[: self._stated] = 0.0
+        return taken[taken >= 0], np.setdiff1d(np.arange(self._stated), taken), values
+
+
+def independent_rows(matrix: Array) -> Indices:
+    """The rows that are no combination of earlier ones."""
+    basis, kept = np.zeros((0, matrix.shape[1])), []
+    for index, row in enumerate(matrix):
+        rest = row - basis.T @ (basis @ row)
+        if np.linalg.norm(rest) > 1e-7 * np.linalg.norm(row):
+            basis = np.vstack([basis, rest / np.linalg.norm(rest)])
+            kept.append(index)
+    return np.array(kept, dtype=np.intp)

@@ -1,0 +1,148 @@
+"""A problem as functions of one point. Nothing here depends on the mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+from typing import Literal
+
+import casadi as ca
+import numpy as np
+
+from dae_models.compiler.dae import Array
+from dae_models.language.symbols import column
+from dae_models.solvers.newton import Indices
+from optim.collocation.channels import Channels
+from optim.collocation.mesh import Mesh
+from optim.collocation.pointwise import Pointwise
+from optim.problem import Problem
+from optim.statement import Bound, Squares
+
+
+@dataclass(frozen=True)
+class Summand:
+    """A scalar at the end of some segments, or the sum of its means over them."""
+
+    formula: Pointwise
+    segments: range
+    at_end: bool
+
+    def quadrature(self, mesh: Mesh) -> tuple[Indices, Array]:
+        return (
+            (mesh.points(self.segments)[-1:], np.ones(1)) if self.at_end else mesh.quadrature(self.segments)
+        )
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A bound along some segments, or at the first or last point of them."""
+
+    bound: Bound
+    formula: Pointwise
+    segments: range
+    where: Literal["path", "start", "end"]
+
+    def points(self, mesh: Mesh) -> Indices:
+        return mesh.points(self.segments)[
+            {"path": np.s_[:], "start": np.s_[:1], "end": np.s_[-1:]}[self.where]
+        ]
+
+
+class Equations:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, dae = problem, problem.dae
+        self.channels = channels = Channels(problem)
+        self.everywhere, self.motion = range(channels.segment_count), range(len(channels.phases))
+        self.rates = channels.formula(channels.entries(channels.length) * dae.ode)
+        self.algebraic, self.invariants = channels.formula(dae.alg), channels.formula(dae.invariants)
+        pulls = ca.dot(channels.entries(channels.multipliers), dae.invariants)
+        self.corrections = channels.formula(ca.gradient(pulls, dae.x))
+
+        self.costs = [*self._costs(problem, self.motion), *self._squares(problem.squares)]
+        self.caps = [(cap, self._squares(cap.squares)) for cap in problem.caps]
+        self.limits = list(self._limits(problem.limits, self.everywhere))
+        self.ends = [self._condition(bound, self.motion, "end") for bound in problem.ends]
+        for index, phase in enumerate(problem.phases):
+            own, statement = range(index, index + 1), phase.statement
+            self.costs += self._costs(statement, own)
+            self.limits += self._limits(_within(phase.name, statement.limits), own)
+            self.ends += [self._condition(bound, own, "end") for bound in _within(phase.name, statement.ends)]
+        self.law_ends = list(self._law_ends())
+        self.joints = self._joints()
+
+    def channel_of(self, limit: Condition) -> int | None:
+        """Where the limited value stands in a point, if it is simply a state, an unknown or a control."""
+        channels = self.channels
+        plain = [*np.r_[channels.unknowns], *(channels.inputs[each.name].start for each in channels.controls)]
+        return next((int(at) for at in plain if ca.is_equal(limit.formula.value, channels.point[at])), None)
+
+    def ranges(self, segment: int) -> Array:
+        """The least and the most of each entry of a point, as far as plain limits say."""
+        ranges = np.outer([-np.inf, np.inf], np.ones(self.channels.width))
+        for limit in self.limits:
+            if segment in limit.segments and (at := self.channel_of(limit)) is not None:
+                ranges[:, at] = np.clip(ranges[:, at], limit.bound.lower[0], limit.bound.upper[0])
+        return ranges
+
+    def _condition(self, bound: Bound, segments: range, where: Literal["path", "start", "end"]) -> Condition:
+        return Condition(bound, self.channels.formula(self.problem.dae.express(bound.value)), segments, where)
+
+    def _limits(self, bounds: Sequence[Bound], segments: range) -> Iterator[Condition]:
+        """One condition for each entry, as each is held in its own way."""
+        for bound in bounds:
+            for index, value in enumerate(bound.value.elements()):
+                name = bound.name if bound.value.is_scalar() else f"{bound.name}[{index}]"
+                entry = replace(
+                    bound, name=name, value=value, lower=bound.lower[[index]], upper=bound.upper[[index]]
+                )
+                yield self._condition(entry, segments, "path")
+
+    def _law_ends(self) -> Iterator[Condition]:
+        inputs = {each.name: each for each in self.problem.dae.inputs}
+        for control in self.channels.controls:
+            for order, pair in enumerate(zip_longest(control.start, control.end)):
+                term = inputs[control.name].term(order)
+                for where, value in zip(("start", "end"), pair, strict=True):
+                    if value is not None:
+                        bound = Bound(term.name, term.symbol, np.array([value]), np.array([value]))
+                        yield self._condition(bound, self.motion, where)
+
+    def _joints(self) -> list[Pointwise]:
+        """What must agree on both sides of each boundary between segments."""
+        inputs, channels = {each.name: each for each in self.problem.dae.inputs}, self.channels
+        return [
+            channels.formula(
+                column(
+                    inputs[control.name].term(order).symbol
+                    for control in channels.controls
+                    for order in range(max(channels.orders[control.name], segment not in self.motion))
+                )
+            )
+            for segment in self.everywhere[1:]
+        ]
+
+    def _costs(self, statement: Problem, segments: range) -> list[Summand]:
+        return self._summands(statement.final_cost, statement.integral_cost, ca.SX(0), segments)
+
+    def _squares(self, squares: Squares) -> list[Summand]:
+        final, integral, settling = map(ca.sumsqr, (squares.final, squares.integral, squares.settling))
+        return self._summands(final, integral, settling, self.motion)
+
+    def _summands(self, final: ca.SX, integral: ca.SX, settling: ca.SX, segments: range) -> list[Summand]:
+        channels, express = self.channels, self.problem.dae.express
+        parts = [
+            (express(final), segments, True),
+            (channels.entries(channels.length) * express(integral), segments, False),
+            (express(settling), self.everywhere[-1:], False),
+        ]
+        return [Summand(channels.formula(value), *rest) for value, *rest in parts if not value.is_zero()]
+
+
+def total(summands: Sequence[Summand], mesh: Mesh, points: Array) -> float:
+    parts = ((each.formula, *each.quadrature(mesh)) for each in summands)
+    return float(sum(weights @ formula(points[chosen])[:, 0] for formula, chosen, weights in parts))
+
+
+def _within(phase: str, bounds: Sequence[Bound]) -> list[Bound]:
+    return [replace(bound, name=f"{bound.name} in {phase}") for bound in bounds]

@@ -1,0 +1,106 @@
+"""The variables on one mesh, and the way between them and a motion."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import PPoly
+
+from dae_models.compiler.dae import Array
+from dae_models.solvers.newton import Indices
+from optim.collocation.channels import Channels
+from optim.collocation.laws import MeshLaw
+from optim.collocation.mesh import TO_POWERS, Mesh
+from optim.collocation.motion import Motion
+
+
+class Grid:
+    """`x`, `z` and `multipliers` hold the index of a variable for each point and entry. An interval starts
+    with the states on which the last one ended, and its start has no multipliers."""
+
+    def __init__(self, channels: Channels, mesh: Mesh) -> None:
+        self.channels, self.mesh, self.places = channels, mesh, mesh.places()
+        self._owners: list[int] = []
+        count = len(mesh)
+        self.stages = mesh.points(range(channels.segment_count), starts=False)
+        nodes = (3 * np.arange(count)[:, None] + np.arange(4)).ravel()
+        self.x = self._take(3 * count + 1, channels.x)[nodes]
+        self.z = self._take(4 * count, channels.z)
+        self.multipliers = self._take(3 * count, channels.multipliers)
+        self.laws = [
+            MeshLaw(control, channels.orders[control.name], mesh, len(channels.phases))
+            for control in channels.controls
+        ]
+        self.coefficients = {
+            law.name: self._take(len(law.segments), channels.inputs[law.name])[:, 0] for law in self.laws
+        }
+        self.lengths, self.design = self._take(1, channels.lengths)[0], self._take(1, channels.design)[0]
+        self.owners = np.array(self._owners)  # for each variable, the entry of a point that it is sized like
+
+    def pick(self, variables: Indices) -> sparse.csr_array:
+        """The matrix that takes these variables from all."""
+        chosen = variables.ravel()
+        entries = np.ones(len(chosen)), (np.arange(len(chosen)), chosen)
+        return sparse.csr_array(entries, shape=(len(chosen), len(self.owners)))
+
+    def to_points(self) -> sparse.csr_array:
+        """From the variables to the entries of one point after another. Given laws are left out."""
+        channels, places = self.channels, self.places
+        every = np.arange(len(places.segments))
+        later = places.segments[:, None] - np.arange(channels.segment_count)
+        elapsed = sparse.csr_array(np.clip(later + places.fractions[:, None], 0, 1))
+        blocks = [
+            (every, channels.unknowns, self.pick(np.hstack([self.x, self.z]))),
+            (self.stages, channels.multipliers, self.pick(self.multipliers)),
+            (every, channels.time, elapsed @ self.pick(self.lengths)),
+            (every, channels.length, self.pick(self.lengths[places.segments])),
+            (every, channels.lengths, self.pick(np.tile(self.lengths, len(every)))),
+            (every, channels.design, self.pick(np.tile(self.design, len(every)))),
+        ]
+        for law in self.laws:
+            for order, at in enumerate(np.r_[channels.inputs[law.name]]):
+                basis = law.basis(places, order) @ self.pick(self.coefficients[law.name])
+                blocks.append((every, slice(at, at + 1), basis))
+        rows = np.concatenate(
+            [(channels.width * at[:, None] + np.r_[part]).ravel() for at, part, _ in blocks]
+        )
+        stacked = sparse.coo_array(sparse.vstack([matrix for _, _, matrix in blocks]))
+        shape = len(every) * channels.width, len(self.owners)
+        return sparse.csr_array((stacked.data, (rows[stacked.row], stacked.col)), shape=shape)
+
+    def given(self, motion: Motion) -> Array:
+        """What the given laws add to each point."""
+        points = self.channels.points(motion, self.places)
+        offsets = np.zeros_like(points)
+        for name, part in self.channels.inputs.items():
+            offsets[:, part] = points[:, part] if name in self.channels.given else 0.0
+        return offsets
+
+    def variables(self, motion: Motion) -> Array:
+        values = np.zeros(len(self.owners))
+        values[np.hstack([self.x, self.z])] = motion.path(self.places.times(motion.lengths))
+        for law in self.laws:
+            values[self.coefficients[law.name]] = law.fit(motion.laws[law.name], motion.lengths)
+        values[self.lengths], values[self.design] = motion.lengths, motion.design
+        return values
+
+    def motion(self, values: Array) -> Motion:
+        lengths = values[self.lengths]
+        found = {law.name: law.law(values[self.coefficients[law.name]], lengths) for law in self.laws}
+        unknowns = values[np.hstack([self.x, self.z])].reshape(len(self.mesh), 4, -1)
+        # By interval number, since a short interval of a vanishing phase may have no width in seconds.
+        cubics = PPoly((TO_POWERS @ unknowns).swapaxes(0, 1)[::-1], np.arange(len(self.mesh) + 1))
+        edges = self.mesh.edge_times(lengths)
+        return Motion(
+            lengths,
+            values[self.design],
+            self.channels.given | found,
+            lambda times: cubics(np.interp(times, edges, cubics.x)),
+        )
+
+    def _take(self, rows: int, part: slice) -> Indices:
+        is_law = part in self.channels.inputs.values()
+        entries = [part.start] if is_law else list(range(part.start, part.stop))
+        first = len(self._owners)
+        self._owners += entries * rows
+        return np.arange(first, len(self._owners)).reshape(rows, len(entries))

@@ -1,0 +1,181 @@
+"""First guesses: simulated, or drawn straight to the end conditions, under laws that are a little uneven."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+from scipy import sparse
+
+from dae_models.compiler.dae import Array
+from dae_models.errors import ModelError
+from dae_models.solvers.laws import Law
+from dae_models.solvers.newton import least_change
+from dae_models.solvers.simulation import SimulationError, simulate
+from optim.collocation.beginning import Beginning
+from optim.collocation.equations import Equations
+from optim.collocation.mesh import Mesh
+from optim.collocation.motion import Motion, path_through
+from optim.collocation.scaling import guessed_sizes
+from optim.solution import Solution
+from optim.statement import Control
+
+_ROWS = 200
+_STRETCHES = (1.0, 1.0, 2.5, 0.4)  # of a free duration, for one guess after another
+_WAVES = np.arange(5)
+
+
+class Guesses:
+    def __init__(self, equations: Equations, beginning: Beginning, seed: int) -> None:
+        self.equations, self.beginning, self.channels = equations, beginning, equations.channels
+        self.problem, self.random = equations.problem, np.random.default_rng(seed)
+        self._mesh = Mesh([np.linspace(0, 1, 11)] * self.channels.segment_count)
+
+    def __iter__(self) -> Iterator[Motion]:
+        """Guesses without end. None is symmetric, as the search would stay so and may end on a saddle."""
+        plain = self._aimed(self._standing(self._plain(1.0)))
+        sizes = guessed_sizes(self.equations, self.channels.points(plain, self._mesh.places()))
+        for number in count():
+            stretch = _STRETCHES[number] if number < len(_STRETCHES) else np.exp(self.random.normal(0.5, 1.0))
+            plain = self._plain(stretch)
+            try:
+                motion = self._standing(self._uneven(plain, sizes, min(0.2 * (1 + number), 1.0)))
+            except ModelError:  # the starting conditions admit the plain laws alone
+                motion = self._standing(plain)
+            if number % 3 == 0:
+                yield self._aimed(self.simulated(motion), straight=True)
+            else:
+                yield self.simulated(motion) if number % 3 == 1 else self._aimed(motion)
+
+    def from_solution(self, start: Solution) -> Motion:
+        """An earlier solution, which may be of another problem or another mesh of the model."""
+        problem = self.problem
+        plain = self._plain(start.duration / problem.duration_guess)
+        lengths = plain.lengths.copy()
+        for index, phase in enumerate(problem.phases):
+            if phase.name in start.phases:
+                own = phase.statement
+                lengths[index] = np.clip(np.ptp(start.phases[phase.name]), own.shortest, own.longest)
+        design = [start.parameters.get(name, each.guess) for name, each in problem.design.items()]
+        stretch = lengths[self.equations.motion].sum() / start.duration
+        found = {
+            each.name: _stretched(start.laws[each.name], stretch)
+            for each in self.channels.controls
+            if each.name in start.laws
+        }
+        motion = self._standing(
+            replace(plain, lengths=lengths, design=np.array(design), laws={**plain.laws, **found})
+        )
+        if start.replay is None or start.replay.moments.dae is not problem.dae or start.replay.failure:
+            return self.simulated(motion)
+        return replace(motion, path=path_through(stretch * start.replay["t"], start.replay.moments.points))
+
+    def simulated(self, motion: Motion) -> Motion:
+        """With the path that its laws give. A run that breaks down is kept for the first half of its way."""
+        parameters = {**self.problem.parameters, **dict(zip(self.problem.design, motion.design, strict=True))}
+        end = motion.lengths.sum()
+        try:
+            moments = simulate(
+                self.problem.model,
+                end,
+                output_step=end / _ROWS,
+                tolerance=1e-6,
+                parameters=parameters,
+                inputs=motion.laws,
+            ).moments
+        except SimulationError as error:
+            moments = error.result.moments.rows(np.s_[: len(error.result.moments.times) // 2])
+        return (
+            replace(motion, path=path_through(moments.times, moments.points))
+            if len(moments.times)
+            else motion
+        )
+
+    def _plain(self, stretch: float) -> Motion:
+        """What the statement suggests, as yet without a path."""
+        problem, phases = self.problem, self.channels.phases
+        total = np.clip(stretch * problem.duration_guess, problem.shortest, problem.longest)
+        least, lengths, most = np.transpose(
+            [(each.shortest, each.duration_guess, each.longest) for each in phases]
+        )
+        for _ in phases:
+            lengths = np.clip(lengths * total / lengths.sum(), least, most)
+        lengths = np.append(lengths, problem.settle_time)[: self.channels.segment_count]
+        laws = {each.name: self._plain_law(each, lengths) for each in self.channels.controls}
+        design = np.array([each.guess for each in problem.design.values()])
+        return Motion(lengths, design, self.channels.given | laws, np.zeros_like)
+
+    def _plain_law(self, control: Control, lengths: Array) -> Law:
+        """The user's guess; else from end to end as given; else at rest, or amid limits that forbid it."""
+        duration = lengths[self.equations.motion].sum()
+        if control.guess:
+            return _stretched(control.guess, duration / self.problem.duration_guess)
+        if ends := [each[0] for each in (control.start, control.end) if each and each[0] is not None]:
+            return Law.through([0, duration], [ends[0], ends[-1]], [0, 0])
+        rest = next(each.value or 0.0 for each in self.problem.dae.inputs if each.name == control.name)
+        pieces = []
+        for segment, start in enumerate(np.cumsum(lengths) - lengths):
+            least, most = self.equations.ranges(segment)[:, self.channels.inputs[control.name].start]
+            amid = not least < rest < most and np.isfinite(most - least)
+            pieces.append((start, [(least + most) / 2 if amid else np.clip(rest, least, most)]))
+        return Law.piecewise(pieces)
+
+    def _uneven(self, motion: Motion, sizes: Array, boldness: float) -> Motion:
+        places = self._mesh.places(np.array([0.0, 0.5]))
+        times = places.times(motion.lengths)
+        fractions, laws = times / motion.lengths.sum(), dict(motion.laws)
+        ranges = np.array([self.equations.ranges(segment) for segment in self.equations.everywhere])
+        for control in self.channels.controls:
+            at, order = self.channels.inputs[control.name].start, self.channels.orders[control.name]
+            waves = np.cos(np.pi * np.outer(fractions, _WAVES)) @ (self.random.normal(size=5) / (1 + _WAVES))
+            fade = fractions ** (order + 1 if order else 0) * (0.1 if control.guess else 1.0)
+            values = laws[control.name](times) + boldness * sizes[at] * waves * fade
+            values = np.clip(values, *ranges[places.segments, :, at].T)
+            laws[control.name] = Law.through(times, values, np.gradient(values, times) * (times > 0))
+        return replace(motion, laws=laws)
+
+    def _standing(self, motion: Motion) -> Motion:
+        return replace(motion, path=path_through(np.zeros(1), self.beginning.point(motion)[None]))
+
+    def _aimed(self, motion: Motion, straight: bool = False) -> Motion:
+        """Bent to meet the end conditions. With `straight`, the states that they name go there in a line."""
+        points = self.channels.points(motion, self._mesh.places())
+        unknowns, times = points[:, self.channels.unknowns], points[:, self.channels.time.start]
+        reached = np.zeros(unknowns.shape[1], dtype=int)  # the last point at which each unknown was aimed
+        for last in sorted({int(end.points(self._mesh)[0]) for end in self.equations.ends}):
+            target, named = self._target(points[0 if straight else last], points[last], last)
+            for entry in np.flatnonzero(named):
+                first, path = reached[entry], unknowns[:, entry]
+                if straight:
+                    path[first:] = path[first]
+                path += np.interp(times, times[[first, last]], [0.0, target[entry] - path[last]])
+                reached[entry] = last
+        return replace(motion, path=path_through(times, unknowns))
+
+    def _target(self, near: Array, point: Array, last: int) -> tuple[Array, Array]:
+        """The unknowns next to those of `near` that meet the end conditions at one point, and which of them
+        those conditions name or move."""
+        ends = [end for end in self.equations.ends if end.points(self._mesh)[0] == last]
+        formulas = [*(end.formula for end in ends), self.equations.invariants]
+        held = np.zeros(self.equations.invariants.size)
+        lower = np.concatenate([*(end.bound.lower for end in ends), held])
+        upper = np.concatenate([*(end.bound.upper for end in ends), held])
+
+        def linearise(at: Array) -> tuple[Array, sparse.csc_array]:
+            values = np.concatenate([each(at[None])[0] for each in formulas])
+            slopes = np.vstack([each.slopes(at) for each in formulas])
+            binding = (values <= lower) | (values >= upper)
+            return values - np.clip(values, lower, upper), sparse.csc_array(slopes * binding[:, None])
+
+        columns = np.r_[self.channels.unknowns]
+        stated = np.unique(linearise(point)[1][: len(lower) - len(held)].nonzero()[1])
+        start = point.copy()
+        start[np.intersect1d(stated, columns)] = near[np.intersect1d(stated, columns)]
+        target = least_change(linearise, start, np.ones(len(start)), np.arange(len(lower)), columns)
+        return target[columns], np.isin(columns, stated) | (target != point)[columns]
+
+
+def _stretched(law: Law, factor: float) -> Law:
+    return Law(law.breaks * factor, law.coefficients / factor ** np.arange(law.coefficients.shape[1]))

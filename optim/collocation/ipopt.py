@@ -1,0 +1,107 @@
+"""One run of IPOPT: silent, and stopped by Ctrl-C after the iteration in hand."""
+
+from __future__ import annotations
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from dae_models.compiler.dae import Array
+from optim.collocation.program import Program, Scaled
+
+_SILENCE = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+_ALWAYS = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # a stray ipopt.opt must not change the result
+    "nlp_scaling_method": "none",
+    "obj_scaling_factor": 10.0,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 5,  # METIS, which halves the time on these banded systems
+    "mumps_mem_percent": 100,
+    "acceptable_iter": 8,
+    "acceptable_constr_viol_tol": 1e-7,
+}
+_COLD = {"tol": 1e-5, "acceptable_tol": 1e-3, "constr_viol_tol": 1e-7, "mu_init": 1e-2}
+_WARM = {
+    "tol": 1e-8,
+    "acceptable_tol": 1e-5,
+    "constr_viol_tol": 1e-9,
+    "mu_init": 1e-5,
+    "bound_push": 1e-4,
+    "bound_frac": 1e-4,
+    "bound_mult_init_method": "mu-based",
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    variables: Array
+    converged: bool
+    iterations: int
+    defect: float  # the largest scaled error of a row, beyond what it may yield
+    misses: Array  # how far each scaled row has yielded
+    interrupted: bool
+
+
+def minimise(program: Program, first: Array, give: float, iterations: int, warm: bool) -> Outcome:
+    """`warm` says that `first` is nearly optimal, and asks for a precise result."""
+    scaled = Scaled(program, give)
+    statement, derivatives = scaled.functions()
+    watch = _Watch()
+    settings = _ALWAYS | (_WARM if warm else _COLD) | {"max_iter": iterations}
+    options = _SILENCE | derivatives | {"iteration_callback": watch, "ipopt": settings}
+    with _deferring_interrupts(watch):
+        solver = ca.nlpsol("collocation", "ipopt", statement, options)
+        found = solver(
+            x0=scaled.scaled(first), lbx=scaled.lower, ubx=scaled.upper, lbg=scaled.least, ubg=scaled.most
+        )
+    point, rows, statistics = found["x"].full().ravel(), found["g"].full().ravel(), solver.stats()
+    defect = np.abs(rows - np.clip(rows, scaled.least, scaled.most)).max()
+    undefined = statistics["return_status"] == "Invalid_Number_Detected" or np.isnan(defect)
+    return Outcome(
+        scaled.unscaled(point),
+        statistics["success"],
+        statistics["iter_count"],
+        np.inf if undefined else float(defect),
+        scaled.misses(point),
+        watch.interrupted,
+    )
+
+
+class _Watch(ca.Callback):
+    """Called after each iteration; a result other than zero stops IPOPT."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.interrupted = False
+        self.construct("watch", {})
+
+    def get_n_in(self) -> int:
+        return ca.nlpsol_n_out()
+
+    def get_sparsity_in(self, index: int) -> ca.Sparsity:
+        return ca.Sparsity(0, 0)
+
+    def eval(self, arguments: Any) -> list[float]:
+        return [float(self.interrupted)]
+
+
+@contextmanager
+def _deferring_interrupts(watch: _Watch) -> Iterator[None]:
+    """Raised inside IPOPT, a KeyboardInterrupt would pass for a failure of the solver."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: setattr(watch, "interrupted", True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,26 @@
+"""A motion apart from any mesh: a guess, or what a solve has found."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dae_models.compiler.dae import Array
+from dae_models.solvers.laws import Law
+
+Path = Callable[[Array], Array]  # a row `[x, z]` for each time
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    lengths: Array  # of the segments
+    design: Array
+    laws: Mapping[str, Law]  # of every input
+    path: Path
+
+
+def path_through(times: Array, points: Array) -> Path:
+    """Straight from row to row, and held after the last."""
+    return lambda at: np.reshape([np.interp(at, times, each) for each in points.T], (-1, len(at))).T

@@ -1,0 +1,163 @@
+"""A nonlinear program in which all that is nonlinear is a function of one point of the motion.
+
+The points are linear in the variables, and each row is linear in the variables and in those functions. So
+the derivatives are products of constant sparse matrices with small blocks, and a new mesh costs no algebra.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from dae_models.compiler.dae import Array
+from dae_models.solvers.newton import Indices
+from optim.collocation.pointwise import Pointwise
+
+
+@dataclass(frozen=True)
+class Use:
+    """`weights @` the values of `formula` at the chosen points, one point after another."""
+
+    formula: Pointwise
+    points: Indices
+    weights: sparse.sparray
+
+    @classmethod
+    def each(cls, formula: Pointwise, points: Indices) -> Use:
+        return cls(formula, points, sparse.eye_array(formula.size * len(points)))
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`lower <= linear @ variables + the uses <= upper`, where `sizes` are large changes of the rows."""
+
+    uses: Sequence[Use]
+    sizes: Array
+    lower: ArrayLike = 0.0
+    upper: ArrayLike = 0.0
+    linear: sparse.sparray | None = None
+    yields: bool = False  # may be missed, at a steep quadratic price
+
+
+@dataclass
+class Program:
+    """Minimise the scaled objective plus `|smoothing @ variables|^2`, over `(variable - centre) / size`."""
+
+    to_points: sparse.csr_array
+    offsets: Array  # a row for each point
+    lower: Array
+    upper: Array
+    centres: Array
+    sizes: Array
+    objective: Rows
+    smoothing: sparse.sparray
+    rows: list[Rows] = field(default_factory=list)
+
+    def points(self, variables: Array) -> Array:
+        return self.offsets + (self.to_points @ variables).reshape(self.offsets.shape)
+
+
+class Scaled:
+    """A program as CasADi functions of the scaled variables, followed by a slack for each row that yields.
+
+    Such a row is missed by `give` times its multiplier. That keeps the program regular when end conditions
+    repeat an invariant, stated or not, and leaves the nearest miss when they cannot be met.
+    """
+
+    def __init__(self, program: Program, give: float) -> None:
+        self.program, rows = program, program.rows
+        yielding = np.flatnonzero(np.concatenate([np.full(len(each.sizes), each.yields) for each in rows]))
+        self.slacks = len(yielding)
+        self._expand = sparse.diags_array(
+            program.sizes, shape=(len(program.sizes), len(program.sizes) + self.slacks)
+        ).tocsr()
+        self._to_points = sparse.csr_array(program.to_points @ self._expand)
+        self._centre_points = program.points(program.centres)
+        self.variables = ca.MX.sym("variables", self._expand.shape[1])
+        self.lower, self.upper = self.scaled(program.lower, -np.inf), self.scaled(program.upper, np.inf)
+        self.least = np.concatenate([each.lower / each.sizes for each in rows])
+        self.most = np.concatenate([each.upper / each.sizes for each in rows])
+        slack_places = len(program.sizes) + np.arange(self.slacks)
+        self._misses = sparse.csr_array(
+            (np.full(self.slacks, np.sqrt(give)), (yielding, slack_places)),
+            shape=(len(self.least), self._expand.shape[1]),
+        )
+
+    def scaled(self, variables: Array, slack: float = 0.0) -> Array:
+        return np.append((variables - self.program.centres) / self.program.sizes, [slack] * self.slacks)
+
+    def unscaled(self, scaled: Array) -> Array:
+        variables = self.program.centres + self._expand @ scaled
+        return np.clip(variables, self.program.lower, self.program.upper)
+
+    def misses(self, scaled: Array) -> Array:
+        return self._misses @ scaled
+
+    def functions(self) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
+        """The statement for `nlpsol`, and the options that hand it the derivatives."""
+        variables, no_parameters = self.variables, ca.MX.sym("none", 0)
+        emphasis, multipliers = ca.MX.sym("emphasis"), ca.MX.sym("multipliers", len(self.least))
+        cost, gradient, bend = self._expressions([self.program.objective], emphasis)
+        rows, jacobian, hessian = self._expressions(self.program.rows, multipliers)
+        rows, jacobian = rows - _constant(self._misses) @ variables, jacobian - _constant(self._misses)
+
+        width, smoothing = variables.numel(), self.program.smoothing
+        slacks = sparse.eye_array(self.slacks, width, k=width - self.slacks) / np.sqrt(2)
+        roots = _constant(sparse.vstack([smoothing @ self._expand, slacks]))
+        residuals = roots @ variables + np.append(smoothing @ self.program.centres, np.zeros(self.slacks))
+        cost, gradient = cost + ca.sumsqr(residuals), ca.densify(gradient.T + 2 * roots.T @ residuals)
+        hessian += bend + emphasis * (2 * roots.T @ roots)
+        arguments = [variables, no_parameters]
+        return {"x": variables, "f": ca.densify(cost), "g": ca.densify(rows)}, {
+            "grad_f": ca.Function("gradient", arguments, [ca.densify(cost), gradient]),
+            "jac_g": ca.Function("jacobian", arguments, [ca.densify(rows), jacobian]),
+            "hess_lag": ca.Function("hessian", [*arguments, emphasis, multipliers], [ca.triu(hessian)]),
+        }
+
+    def _expressions(self, groups: Sequence[Rows], multipliers: ca.MX) -> tuple[ca.MX, ca.MX, ca.MX]:
+        """The scaled rows, their Jacobian, and the Hessian of their sum weighted by `multipliers`."""
+        width, values, jacobians, first = self.variables.numel(), [], [], 0
+        hessian = ca.MX(width, width)
+        for rows in groups:
+            count, shrink = len(rows.sizes), sparse.diags_array(1 / rows.sizes)
+            linear = shrink @ (
+                sparse.csr_array((count, len(self.program.sizes))) if rows.linear is None else rows.linear
+            )
+            jacobian = ca.MX(_constant(linear @ self._expand))
+            value = jacobian @ self.variables + linear @ self.program.centres
+            for use in rows.uses:
+                weights = _constant(shrink @ use.weights)
+                parts = self._use(use, weights.T @ multipliers[first : first + count])
+                value, jacobian = value + weights @ parts[0], jacobian + weights @ parts[1]
+                hessian += parts[2]
+            values.append(value)
+            jacobians.append(jacobian)
+            first += count
+        return ca.vertcat(*values), ca.vertcat(*jacobians), hessian
+
+    def _use(self, use: Use, multipliers: ca.MX) -> tuple[ca.MX, ca.MX, ca.MX]:
+        formula, count, channels = use.formula, len(use.points), self._centre_points.shape[1]
+        gather = _constant(self._to_points[(channels * use.points[:, None] + np.arange(channels)).ravel()])
+        points = ca.reshape(gather @ self.variables + self._centre_points[use.points].ravel(), -1, count)
+        slopes = _blocks(formula.jacobian, count, points)
+        bends = _blocks(formula.hessian, count, points, ca.reshape(multipliers, -1, count))
+        return ca.vec(formula.function.map(count)(points)), slopes @ gather, gather.T @ (bends @ gather)
+
+
+def _blocks(function: ca.Function, count: int, *arguments: ca.MX) -> ca.MX:
+    """The block diagonal matrix of a function's values at each column of the arguments."""
+    pattern = ca.kron(ca.Sparsity.diag(count), function.sparsity_out(0))
+    return ca.sparsity_cast(function.map(count)(*arguments), pattern) if pattern.nnz() else ca.MX(pattern)
+
+
+def _constant(matrix: sparse.sparray) -> ca.DM:
+    columns = sparse.csc_array(matrix, copy=True)
+    columns.sum_duplicates()
+    columns.eliminate_zeros()
+    pattern = ca.Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist())
+    return ca.DM(pattern, columns.data.tolist()) if columns.nnz else ca.DM(pattern)

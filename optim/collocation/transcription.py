@@ -1,0 +1,180 @@
+"""A problem on one mesh, as a nonlinear program."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from dae_models.compiler.dae import Array
+from dae_models.solvers.newton import Indices
+from optim.collocation.beginning import Beginning, independent_rows
+from optim.collocation.equations import Condition, Equations, Summand
+from optim.collocation.grid import Grid
+from optim.collocation.mesh import SLOPES
+from optim.collocation.motion import Motion
+from optim.collocation.pointwise import Pointwise
+from optim.collocation.program import Program, Rows, Use
+from optim.collocation.scaling import Scales
+
+_NARROW = 1 / 150  # of a segment
+
+
+class Transcription:
+    """The dynamics hold at the stages of each interval. So do the invariants: each has a multiplier that
+    moves the states across it, as Gear proposed, and so adds as many unknowns as equations."""
+
+    def __init__(
+        self, equations: Equations, beginning: Beginning, grid: Grid, scales: Scales, motion: Motion
+    ) -> None:
+        self.equations, self.beginning, self.grid, self.scales = equations, beginning, grid, scales
+        self.channels, self.mesh, self.motion = equations.channels, grid.mesh, motion
+        self.first = scales.points[0].copy()
+        self.first[self.channels.unknowns] = beginning.point(motion)
+        self.state_sizes = scales.sizes[self.channels.x]
+        self.held = independent_rows(equations.invariants.slopes(self.first)[:, self.channels.x])
+        self.invariant_sizes = scales.of(equations.invariants)
+
+    def program(self, smoothing: float) -> Program:
+        """`smoothing` weighs the squared steps between the scaled coefficients of the laws."""
+        grid, channels, equations = self.grid, self.channels, self.equations
+        sizes, centres = self.scales.sizes.copy(), np.zeros(channels.width)
+        sizes[channels.multipliers] = 1 / self.invariant_sizes
+        centres[channels.x] = self.scales.points[:, channels.x].mean(axis=0)
+        steps = [
+            law.roughness() @ grid.pick(grid.coefficients[law.name]) / sizes[channels.inputs[law.name]][-1]
+            for law in grid.laws
+        ]
+        rows = [
+            *self._dynamics(),
+            *self._start(),
+            *self._limits(),
+            *self._straight_laws(),
+            *self._between_segments(),
+            *(self._bounded(each, each.points(self.mesh)) for each in equations.law_ends),
+            *(replace(self._bounded(each, each.points(self.mesh)), yields=True) for each in equations.ends),
+            *(
+                Rows(self._sum(summands), np.array([cap.bound]), -np.inf, cap.bound, yields=True)
+                for cap, summands in equations.caps
+            ),
+        ]
+        lower, upper = self._ranges()
+        return Program(
+            grid.to_points(),
+            grid.given(self.motion),
+            lower,
+            upper,
+            centres[grid.owners],
+            sizes[grid.owners],
+            Rows(self._sum(equations.costs), np.array([self.scales.objective])),
+            np.sqrt(smoothing) * sparse.vstack([sparse.csr_array((1, len(lower))), *steps]),
+            [each for each in rows if len(each.sizes)],
+        )
+
+    def _ranges(self) -> Array:
+        """A limit on a control binds its coefficients, and so holds between the points too."""
+        grid, channels, problem = self.grid, self.channels, self.equations.problem
+        ranges = np.outer([-np.inf, np.inf], np.ones(len(grid.owners)))
+        for segment in self.equations.everywhere:
+            least, most = self.equations.ranges(segment)
+            points = grid.places.segments == segment
+            laws = [grid.coefficients[law.name][law.segments == segment] for law in grid.laws]
+            own = np.concatenate([grid.x[points].ravel(), grid.z[points].ravel(), *laws])
+            ranges[:, own] = np.clip(ranges[:, own], least[grid.owners[own]], most[grid.owners[own]])
+        spans = [(phase.shortest, phase.longest) for phase in channels.phases]
+        ranges[:, grid.lengths] = np.transpose([*spans, (problem.settle_time,) * 2][: len(grid.lengths)])
+        ranges[:, grid.design] = np.reshape([(d.lower, d.upper) for d in problem.design.values()], (-1, 2)).T
+        ranges[:, np.delete(grid.multipliers, self.held, axis=1)] = 0.0
+        if not self.beginning.can_move:
+            ranges[:, grid.x[0]] = self.first[channels.x]
+        return ranges
+
+    def _dynamics(self) -> Iterator[Rows]:
+        equations, grid, stages = self.equations, self.grid, self.grid.stages
+        slopes = sparse.kron(sparse.eye_array(len(self.mesh)), sparse.kron(SLOPES, np.eye(grid.x.shape[1])))
+        widths = sparse.diags_array(self.mesh.widths.repeat(3 * grid.x.shape[1]))
+        sizes = np.tile(self.state_sizes, len(stages))
+        uses = [Use(equations.rates, stages, widths)]
+        if len(self.held):
+            uses.append(Use(equations.corrections, stages, sparse.diags_array(sizes**2)))
+        yield Rows(uses, sizes, linear=-slopes @ grid.pick(grid.x))
+        yield _chosen(equations.invariants, stages, self.held, self.invariant_sizes)
+        every = np.arange(len(grid.z))
+        yield Rows(
+            [Use.each(equations.algebraic, every)], np.tile(self.scales.of(equations.algebraic), len(every))
+        )
+
+    def _start(self) -> Iterator[Rows]:
+        if not self.beginning.can_move:
+            return
+        conditions, origin = self.beginning.conditions, np.zeros(1, dtype=np.intp)
+        settling, spare, values = self.beginning.split(
+            self.first, self.scales.sizes, self.equations.algebraic
+        )
+        sizes = self.scales.of(conditions, origin)
+        yield replace(
+            _chosen(conditions, origin, settling, sizes), lower=values[settling], upper=values[settling]
+        )
+        yield replace(_chosen(conditions, origin, spare, sizes), yields=True)
+
+    def _limits(self) -> Iterator[Rows]:
+        for limit in self.equations.limits:
+            if self.equations.channel_of(limit) is not None:
+                continue
+            jumps = self.channels.is_driven(limit.formula) and not limit.bound.is_equality
+            points = self.mesh.points(limit.segments, starts=jumps)
+            if not jumps and not limit.bound.is_equality and (points[0] > 1 or self.beginning.can_move):
+                points = np.append(points[0] - 1, points)
+            yield self._bounded(limit, points)
+
+    def _straight_laws(self) -> Iterator[Rows]:
+        """Where a control switches, a parabola would overshoot a limit between the points however narrow the
+        interval. A straight line cannot leave a convex set."""
+        driven = [
+            limit.bound.is_equality
+            for limit in self.equations.limits
+            if self.equations.channel_of(limit) is None and self.channels.is_driven(limit.formula)
+        ]
+        narrow = np.flatnonzero(
+            (self.mesh.widths < _NARROW) & np.isin(self.mesh.segments, self.equations.motion)
+        )
+        for law in self.grid.laws if driven and not any(driven) else ():
+            own = self.channels.inputs[law.name]
+            movable = np.array(
+                [np.ptp(self.equations.ranges(at)[:, own.start]) > 0 for at in self.equations.everywhere]
+            )
+            chosen = narrow[movable[self.mesh.segments[narrow]]]
+            if law.is_free_form:
+                linear = law.curvature()[chosen] @ self.grid.pick(self.grid.coefficients[law.name])
+                yield Rows([], np.full(len(chosen), self.scales.sizes[own][-1]), linear=linear)
+
+    def _between_segments(self) -> Iterator[Rows]:
+        problem, phases = self.equations.problem, len(self.channels.phases)
+        for segment, joint in enumerate(self.equations.joints):
+            sides = self.mesh.points(range(segment + 1))[-1] + np.arange(2)
+            difference = sparse.csr_array(np.kron([[1, -1]], np.eye(joint.size)))
+            yield Rows([Use(joint, sides, difference)], self.scales.of(joint))
+        if problem.phases and self.channels.stretches:
+            total = sparse.csr_array(np.ones((1, phases))) @ self.grid.pick(self.grid.lengths[:phases])
+            yield Rows([], self.scales.sizes[self.channels.time], problem.shortest, problem.longest, total)
+
+    def _bounded(self, condition: Condition, points: Indices) -> Rows:
+        each_point = (
+            self.scales.of_condition(condition, self.mesh),
+            condition.bound.lower,
+            condition.bound.upper,
+        )
+        sizes, lower, upper = (np.tile(each, len(points)) for each in each_point)
+        return Rows([Use.each(condition.formula, points)], sizes, lower, upper)
+
+    def _sum(self, summands: Sequence[Summand]) -> list[Use]:
+        parts = ((each.formula, *each.quadrature(self.mesh)) for each in summands)
+        return [Use(formula, points, sparse.csr_array(weights[None])) for formula, points, weights in parts]
+
+
+def _chosen(formula: Pointwise, points: Indices, entries: Indices, sizes: Array) -> Rows:
+    """Some entries of a formula vanish at each of the points."""
+    weights = sparse.kron(sparse.eye_array(len(points)), sparse.csr_array(np.eye(formula.size)[entries]))
+    return Rows([Use(formula, points, weights)], np.tile(sizes[entries], len(points)))
