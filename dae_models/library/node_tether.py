@@ -24,7 +24,8 @@ class NodeTether(Component):
     link has the tension at the reel.
 
     `start` must be on a point mass whose free coordinates are `carrier`. It weighs `carrier_mass` at first,
-    stowed nodes included, and the caller takes `released_mass` off it. It recoils from each birth.
+    stowed nodes included, and the caller takes `released_mass` off it. It recoils from each birth, and
+    must be much heavier than what it tows, whose share in the recoil is neglected.
 
     Source: Sazonov (2006). His jump conditions lengthen the tether by the recoil, 0.05 mm at each birth;
     here the deployed part follows the carrier by that much, so that the length is exact.
@@ -100,7 +101,7 @@ class NodeTether(Component):
             field.act_on_particle(self, particle)
 
     def _release_nodes(self, carrier: ca.SX, carrier_mass: ca.SX) -> None:
-        """The new node takes the place and the speed of the material at the gap, and momentum is kept."""
+        """The new node takes the place and the speed of the material at the gap, and the carrier recoils."""
         rates, speed = self.der(self._offsets), self.der(self.length)
         along = self._offsets @ self._at_reel / self._reeled
         across = (rates @ self._at_reel - speed * along) / self._reeled

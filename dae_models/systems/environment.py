@@ -56,6 +56,10 @@ class Orbit(Section):
             raise BadKey("apogee_altitude", f"{self.apogee_altitude:g} m is below the perigee. Swap the two.")
         return self
 
+    @property
+    def semi_major_axis(self) -> float:
+        return earth.RADIUS + (self.perigee_altitude + self.apogee_altitude) / 2
+
 
 class GravityFile(Section):
     """Spherical harmonics from an ICGEM file."""

@@ -22,11 +22,10 @@ from dae_models.systems.tether.system import LAW, Tether
 from optim.designs.base import Design, Table
 from optim.designs.payout import check_payout, least_payout_time, payout_table
 from optim.problem import Problem
-from optim.solution import Solution, SolveError
+from optim.solution import Solution
 from optim.splines import graded_knots
 
-_STILL = math.radians(0.002)  # the rms libration that counts as none
-_WORTH_THE_EFFORT = math.radians(0.05)  # the rms libration that costs as much as a typical law's braking
+_STILL = math.radians(0.005)  # a swing that counts as none
 _NEAR_THE_FLOOR = 0.02  # a swing within this share of it is not worth another round
 
 
@@ -89,10 +88,22 @@ class TetherDesign(Design[Tether]):
             return False
         swing, (floor, excess) = self.score(outcome), self._floor(outcome)
         is_gaining, self._last_swing = swing < self._last_swing, swing
-        if not is_gaining or swing - floor < max(2.5 * _STILL, _NEAR_THE_FLOOR * floor):
+        if not is_gaining or swing - floor < max(_STILL, _NEAR_THE_FLOOR * floor):
             return False
         self._excess = self._excess + excess
         return True
+
+    def fault(self, solution: Solution, outcome: Outcome) -> str | None:
+        if self.settings.minimize != "time" or self.settings.robust:
+            return None
+        swing, floor = self.score(outcome), self._floor(outcome)[0]
+        if swing - floor <= max(2 * _STILL, 5 * _NEAR_THE_FLOOR * floor):
+            return None
+        return (
+            f"No payout within optimize.duration and the limits leaves the tether still: the best swings by "
+            f"{math.degrees(swing):.3g} deg, of which {math.degrees(floor):.3g} deg are forced. "
+            "Relax a limit, or allow more time."
+        )
 
     def score(self, outcome: Outcome) -> float:
         return float(np.abs(outcome.settling["libration"]).max()) if outcome.settling else math.inf
@@ -106,23 +117,22 @@ class TetherDesign(Design[Tether]):
 
     def _stillest(self, system: Tether) -> Problem:
         problem = self._payout(system, self.duration, self.duration)
-        libration = self._libration(problem) / _WORTH_THE_EFFORT
-        problem.minimize_squares(settling=libration, integral=self._effort(system))
+        # Weighted more heavily, a forced libration would bend the whole law for a gain of a per cent.
+        scale = math.hypot(math.radians(0.05), 0.2 * self._forced_swing)
+        problem.minimize_squares(settling=self._libration(problem) / scale, integral=self._effort(system))
         return problem
 
     def _quickest(self, system: Tether) -> Problem:
+        """The libration is a penalty, as no cap could tell the free part of it from the forced one."""
         start = self.scenario.push_off
         least = least_payout_time(self.scenario.tether.length - start.length, self.limits, start.speed)
         guess = min(max(1.1 * least, least + 2 / self._rate, self.duration / 4), self.duration)
         problem = self._payout(system, (least, guess, self.duration), guess)
+        scale = math.hypot(math.radians(0.4), 1.2 * self._forced_swing)
         problem.minimize(final=problem.duration / guess)
-        problem.minimize_squares(integral=0.01 * self._effort(system))
-        if self._forced_libration < _STILL / 2:
-            problem.cap(_STILL**2, settling=self._libration(problem), name="the libration", unit="rad^2")
-        else:
-            # A forced libration varies with the time of the stop, so no fixed cap tells it from a free one.
-            scale = math.sqrt(math.radians(0.4) ** 2 + 3 * self._forced_libration**2)
-            problem.minimize_squares(settling=self._libration(problem) / scale)
+        problem.minimize_squares(
+            settling=self._libration(problem) / scale, integral=0.01 * self._effort(system)
+        )
         return problem
 
     def _payout(self, system: Tether, durations: float | tuple[float, ...], duration: float) -> Problem:
@@ -164,7 +174,9 @@ class TetherDesign(Design[Tether]):
         return problem.dae.lookup("libration") + ca.dot(problem.dae.lookup("excess"), waves)
 
     def _waves(self, since_stop: Array | ca.SX) -> tuple[Array | ca.SX, ...]:
-        phase = math.sqrt(3) * self._rate * since_stop
+        # A long tether reaches down into a steeper gradient, and swings a little faster.
+        nearness = self.scenario.tether.length / self.scenario.orbit.semi_major_axis
+        phase = math.sqrt(3) * (1 + nearness) * self._rate * since_stop
         functions = ca if isinstance(phase, ca.SX) else np
         return functions.cos(phase), functions.sin(phase)
 
@@ -186,15 +198,11 @@ class TetherDesign(Design[Tether]):
         return Law.from_spline(paid_out)
 
     @cached_property
-    def _forced_libration(self) -> float:
-        """The rms libration that is left by the stillest law of the longest duration."""
-        try:
-            solution = self._stillest(self.coarse(self.scenario)).solve(self.method)
-        except SolveError as error:
-            solution = error.solution
-        if solution.replay is None:
-            return 0.0
-        return float(np.sqrt(np.mean(solution["libration"][solution["t"] >= solution.duration] ** 2)))
+    def _forced_swing(self) -> float:
+        """An estimate of the floor, from a tether that hangs from the start."""
+        hanging = self.scenario.model_copy(update={"payout": Hanging(law="hanging"), "ejection": None})
+        outcome = Tether(hanging, for_design=True).run(duration=self.settle_time)
+        return 0.0 if outcome.result.failure else self._floor(outcome)[0]
 
     @property
     def _holds_tension(self) -> bool:

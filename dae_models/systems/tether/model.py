@@ -205,10 +205,10 @@ class OrbitalTether(Model):
         chord = tether.nodes[:, -1]
         total_mass = self.satellite.mass + tether.deployed_mass + capsule_mass
         centre = self._position + (tether.first_moment + capsule_mass * chord) / total_mass
-        velocity = self.der(centre)
-        self.axes = orbital_axes(centre, velocity)
-        self.signal("outline", self.axes.T @ tether.nodes, "m")
-        x, y, z = self.signal("capsule", self.axes.T @ chord, "m", "xyz").elements()
+        velocity = self.der(self.signal("centre_of_mass", centre, "m"))
+        axes = orbital_axes(centre, velocity)
+        self.signal("outline", axes.T @ tether.nodes, "m")
+        x, y, z = self.signal("capsule", axes.T @ chord, "m", "xyz").elements()
 
         length = self.signal("length", self.reel.length, "m")
         self.signal(
@@ -219,15 +219,16 @@ class OrbitalTether(Model):
         self.signal("bow", _greatest_distance(tether.nodes), "m")
         self.signal("tension_min", ca.mmin(tether.tensions), "N")
         self.signal("tension_max", ca.mmax(tether.tensions), "N")
+        self.signal("velocity", self.der(self._position), "m/s")
         self.signal("altitude", ca.norm_2(self._position) - self.earth.gravity.radius, "m")
         self.signal("density", self.earth.density(self._position + chord), "kg/m^3")
 
         # Hill's equations give a straight tether this energy above that of hanging at rest.
         orbit_rate = ca.cross(centre, velocity) / ca.sumsqr(centre)
-        self.drift = self.axes.T @ (self.der(chord) - ca.cross(orbit_rate, chord))
+        drift = axes.T @ (self.der(chord) - ca.cross(orbit_rate, chord))
         swinging_mass = capsule_mass * self.satellite.mass / total_mass + tether.deployed_mass / 3
         lift = self._mean_motion**2 * (3 * x**2 + 4 * y**2)
-        self.signal("libration_energy", swinging_mass * (ca.sumsqr(self.drift) + lift) / 2, "J")
+        self.signal("libration_energy", swinging_mass * (ca.sumsqr(drift) + lift) / 2, "J")
 
 
 def _greatest_distance(nodes: ca.SX) -> ca.SX:

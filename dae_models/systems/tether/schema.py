@@ -148,8 +148,7 @@ class TetherScenario(Scenario):
 
     @property
     def mean_motion(self) -> float:
-        radius = earth.RADIUS + (self.orbit.perigee_altitude + self.orbit.apogee_altitude) / 2
-        return math.sqrt(earth.GRAVITY_CONSTANT / radius**3)
+        return math.sqrt(earth.GRAVITY_CONSTANT / self.orbit.semi_major_axis**3)
 
     @property
     def start_length(self) -> float:

@@ -28,6 +28,7 @@ LAW = "reel.law"
 
 _AUDIT_ROWS_PER_ORBIT = 200
 _MOST_AUDIT_ROWS = 100_000
+_AT_REST = 1e-3  # m/s; what a spline through a table's lengths may leave at its end
 _FROZEN_SUN_LASTS = 5 * 86400.0
 
 
@@ -112,6 +113,18 @@ class Tether(System[TetherScenario]):
         not_yet = max(outcome.law_end, outcome.audit.times[-1] + 1.0)
         stops = (event.time for event in outcome.result.events if event.name == "reel.stop")
         return replace(outcome, law_end=next(stops, not_yet))
+
+    def fault(self, outcome: Outcome) -> str | None:
+        """A table that ends while it winds in asks for a push, which no tension shows."""
+        law, end = outcome.laws.get(LAW), outcome.law_end
+        if law is None or not 0 < end < outcome.audit.times[-1]:
+            return None
+        if (speed := float(law.derivatives(end, end * (1 - 1e-12))[1])) > -_AT_REST:
+            return None
+        return (
+            f"at t = {end:.9g} s, the tether went slack in the link at the reel, which stopped while winding "
+            f"in at {-speed:.3g} m/s: end the law at rest"
+        )
 
     def columns(self, outcome: Outcome) -> tuple[dict[str, Array], dict[str, str]]:
         columns, units = super().columns(outcome)
