@@ -144,7 +144,10 @@ def _apply(override: str, document: Document) -> None:
     try:
         if tree.faults:
             raise InputError(tree.faults[0][1])
-        _assign(document, split_path(key_path), tree.data)
+        path = split_path(key_path)
+        if find_name(path[0], ["uncertain"]):  # its keys are paths, in which a number is part of a name
+            path = tuple(map(str, path))
+        _assign(document, path, tree.data)
     except InputError as error:
         raise InputError(f"--set {key_path}: {error}") from None
 
