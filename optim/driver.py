@@ -11,7 +11,7 @@ from typing import Any
 from dae_models.commands.job import Job
 from dae_models.commands.shell import tell
 from dae_models.errors import RunError, UnreelWarning
-from dae_models.files.record import Figure, LimitCheck, Record
+from dae_models.files.record import Figure, LimitCheck, Record, Run
 from dae_models.systems.base import Outcome
 from optim.designs import design_for
 from optim.designs.base import Design
@@ -57,15 +57,10 @@ class Driver:
         design, rounds = self.design, self._rounds()
         passed = [each for each in rounds[::-1] if not each.faults]
         best = min(passed, key=lambda each: design.score(each.outcome), default=rounds[-1])
-        with self.job.progress("Running the baseline", design.baseline_end + design.settle_time) as progress:
-            baseline = _unless_interrupted(design.baseline(progress))
-        if baseline.result.failure:
-            message = f"the baseline failed, so its figures are of no valid run: {baseline.result.failure}"
-            warnings.warn(message, UnreelWarning, stacklevel=1)
-        solution = best.solution
-        figures = self._figures(solution, len(rounds)) | (
-            {} if best.faults else design.figures(solution, best.outcome) | self._across_cases(best)
-        )
+        solution, baseline = best.solution, self._baseline()
+        figures = self._figures(solution, len(rounds))
+        if not best.faults:
+            figures |= design.figures(solution, best.outcome) | self._across_cases(best)
         return self._record(
             solution,
             design.summarise(best.outcome),
@@ -80,9 +75,18 @@ class Driver:
         failure = "Interrupted. law.csv holds the best law so far; it is unverified, so replay it before use."
         return self._record(solution, None, verified=False, failure=failure)
 
+    def _baseline(self) -> Outcome:
+        design = self.design
+        with self.job.progress("Running the baseline", design.baseline_end + design.settle_time) as progress:
+            baseline = _unless_interrupted(design.baseline(progress))
+        if baseline.result.failure:
+            message = f"the baseline failed, so its figures are of no valid run: {baseline.result.failure}"
+            warnings.warn(message, UnreelWarning, stacklevel=1)
+        return baseline
+
     def _rounds(self) -> list[_Round]:
-        design, rounds = self.design, []
-        system = None
+        design, system = self.design, None
+        rounds: list[_Round] = []
         for _ in range(_MOST_ROUNDS):
             system = system or design.coarse(design.scenario)
             try:
@@ -144,13 +148,10 @@ class Driver:
         own = [miss for miss in solution.violations if miss.name.partition("[")[0] not in self.design.limits]
         faults += [f"The nearest law breaks {miss}." for miss in own if miss.size > _NEGLIGIBLE]
         if faults and solution.status == "infeasible":
-            pressed = [check.signal for check in limits if check.met and _is_pressed(check)]
-            also = f" It is held back by the limits on {', '.join(pressed)}." if pressed else ""
-            faults = [
-                "No law was found that meets every limit.",
-                *faults,
-                f"{also} Relax a limit, or allow more time.".strip(),
-            ]
+            faults.insert(0, "No law was found that meets every limit.")
+            if pressed := [check.signal for check in limits if check.met and _is_pressed(check)]:
+                faults.append(f"It is held back by the limits on {', '.join(pressed)}.")
+            faults.append("Relax a limit, or allow more time.")
         if failure := next(filter(None, (outcome.result.failure for outcome in outcomes)), None):
             faults.append(f"The replay failed: {failure}")
         elif fault := self.design.fault(solution, outcomes[0]):
@@ -174,14 +175,14 @@ class Driver:
         if not best.variants or not self.design.scenario.uncertain:
             return {}
         metrics = [self.design.system.metrics(each) for each in (best.outcome, *best.variants)]
-        figures = {"cases": Figure(len(metrics), "", "Replays that the limits were checked on")}
+        figures = {}
         for name in ("swing", "residual_energy"):
             if name in metrics[0]:
                 worst = max(each[name].value or 0.0 for each in metrics)
                 figures[f"{name}_in_worst_case"] = Figure(worst, metrics[0][name].unit, "Of those replays")
         return figures
 
-    def _record(self, solution: Solution, run: Any, **more: Any) -> Record:
+    def _record(self, solution: Solution, run: Run | None, **more: Any) -> Record:
         law, units = self.design.table(solution)
         return self.job.record(run, solution.duration, law=law, law_units=units, **more)
 

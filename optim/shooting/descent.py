@@ -76,7 +76,7 @@ class Descent(Generic[P]):
                     continue
                 return False
             trial = self._corrected_trial(model, step, promised)
-            self._resize(np.linalg.norm(step.change), trial.gain / promised if trial else -1.0)
+            self._resize(float(np.linalg.norm(step.change)), trial.gain / promised if trial else -1.0)
             if trial and trial.gain > 0.01 * promised:
                 self.curvature.remember(slopes, trial.step)
                 self.point = trial.point
@@ -138,7 +138,7 @@ class Descent(Generic[P]):
         if present.max(initial=0.0) <= self.feasibility:
             return promised <= self.tolerance * self.size or self.size <= _VANISHED * self.largest_size
         stuck = self.program.violations(step.outputs).sum() > 0.99 * present.sum()
-        return promised <= 0 or (stuck and promised <= 1e-3 * (self.size + self.penalties @ present))
+        return promised <= 0 or bool(stuck and promised <= 1e-3 * (self.size + self.penalties @ present))
 
     def _insist(self) -> bool:
         """Before limits are given up as unmet, weigh them far above the objective, once."""

@@ -12,6 +12,7 @@ from dae_models.compiler.dae import Array, Dae
 from dae_models.compiler.jacobians import sparse_jacobian
 from dae_models.language.symbols import column
 from dae_models.solvers.kernels import Accelerator, Kernel, over_rows
+from dae_models.solvers.newton import Indices
 
 # Interpreted operations from which compiling pays; below the least size, a call is all overhead anyway.
 _OPERATIONS_WORTH_COMPILING = 5e7
@@ -25,7 +26,9 @@ class Arguments:
     design parameters.
     """
 
-    def __init__(self, dae: Dae, duration: ca.SX, used: Array, moved: Array, design: Sequence[int]) -> None:
+    def __init__(
+        self, dae: Dae, duration: ca.SX, used: Indices, moved: Indices, design: Sequence[int]
+    ) -> None:
         drive = column([dae.t, duration, *(dae.u[int(place)] for place in used)])
         self.unknowns = column([dae.x, dae.z])
         self.point, self.parameters = column([self.unknowns, drive]), dae.p

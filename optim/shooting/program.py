@@ -9,6 +9,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from dae_models.compiler.dae import Array
+from dae_models.solvers.newton import Indices
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,10 @@ class Program:
 
     goals: Sequence[Goal]
     worst: bool  # the objective is the largest goal, and not their mean
-    rows: Array  # the places of the outputs that are bounded
+    rows: Indices  # the places of the outputs that are bounded
     lower: Array
     upper: Array
-    row_groups: Array
+    row_groups: Indices
     balls: Sequence[tuple[slice, int]]  # outputs whose norm may not exceed 1, and their group
     groups: int
     least: Array  # bounds on the variables, which are never crossed

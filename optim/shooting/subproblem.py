@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from dae_models.compiler.dae import Array
+from dae_models.solvers.newton import Indices
 from optim.shooting.program import Program
 
 _OVERLOOKED = 1e-9  # a row that was left out may be exceeded by this much
@@ -104,7 +105,7 @@ class Subproblem:
         self.working[rows] = True
         return rows.size > 0
 
-    def _sides(self) -> tuple[Array, Array]:
+    def _sides(self) -> tuple[Indices, Array]:
         """The working rows, once for each closed side, with +1 for an upper and -1 for a lower bound."""
         above = np.flatnonzero(self.working & np.isfinite(self.program.upper))
         below = np.flatnonzero(self.working & np.isfinite(self.program.lower))
@@ -137,7 +138,7 @@ class Subproblem:
     def _widened(self, matrix: Array) -> Array:
         return np.hstack([matrix, np.zeros((len(matrix), self.width - self.count))])
 
-    def _limits(self, rows: Array, signs: Array, bounded: Array, stretch: Array) -> _Cone:
+    def _limits(self, rows: Indices, signs: Array, bounded: Array, stretch: Array) -> _Cone:
         program = self.program
         room = signs * (np.where(signs > 0, program.upper[rows], program.lower[rows]) - bounded[rows])
         matrix = self._widened(-signs[:, None] * self.row_slopes[rows] @ stretch)
@@ -172,7 +173,7 @@ class Subproblem:
             ),
         ]
 
-    def _step(self, change: Array, outputs: Array, rows: Array, signs: Array, duals: list[Array]) -> Step:
+    def _step(self, change: Array, outputs: Array, rows: Indices, signs: Array, duals: list[Array]) -> Step:
         program = self.program
         net = np.bincount(rows, signs * duals[0], minlength=len(program.rows)) * self.size
         multipliers = np.bincount(program.row_groups, np.abs(net), minlength=program.groups).astype(float)

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from dae_models.compiler.dae import INPUT_ORDERS, Array
+from dae_models.compiler.dae import INPUT_ORDERS, Array, Dae
 from dae_models.errors import InputError
 from dae_models.language.symbols import Kind, column
 from dae_models.solvers.laws import Law
+from dae_models.solvers.newton import Indices
 from dae_models.solvers.schedule import Schedule
 from optim.problem import Problem
 from optim.shooting.formulas import Arguments
@@ -45,40 +46,17 @@ class Variables:
         self.first_duration = float(
             np.clip(start.duration if start else problem.duration_guess, problem.shortest, problem.longest)
         )
-        needed = column([dae.ode, dae.alg, dae.invariants, expressions])
-        used = np.reshape(ca.which_depends(needed, dae.u, 1, False) if dae.inputs else [], (-1, INPUT_ORDERS))
-        self.orders = {
-            quantity.name: int(max(np.flatnonzero(row), default=0))
-            for quantity, row in zip(dae.inputs, used, strict=True)
-        }
-        self.free_laws: dict[str, FreeLaw] = {}
-        first = self._add_laws(start)
+        self.orders = _orders_in_use(dae, expressions)
         if problem.has_free_duration:
             self._refuse_jumps()
-
+        self.free_laws: dict[str, FreeLaw] = {}
+        of_laws = self._add_laws(start)
         self.design = [dae.positions(name, Kind.PARAMETER)[0] for name in problem.design]
-        self.design_places = np.arange(len(self.design)) + len(first)
+        self.design_places = np.arange(len(self.design)) + len(of_laws)
         self.design_scales = np.array([self._design_scale(place) for place in self.design])
-        known = start.parameters if start else {}
-        ranges = [
-            (known.get(name, each.guess), each.lower, each.upper) for name, each in problem.design.items()
-        ]
-        columns = [np.array([first, np.full_like(first, -np.inf), np.full_like(first, np.inf)])]
-        columns.append(np.reshape(ranges, (-1, 3)).T / self.design_scales)
-        if problem.has_free_duration:
-            columns.append(
-                np.log([[self.first_duration], [problem.shortest], [problem.longest]])
-                - np.log(self.first_duration)
-            )
-        guess, self.least, self.most = np.hstack(columns)
+        guess, self.least, self.most = self._ranges(of_laws, start).T
         self.first = np.clip(guess, self.least, self.most)
-
-        entries = [
-            (index, order) for index, name in enumerate(self.orders) for order in range(self.orders[name] + 1)
-        ]
-        self.used = np.array([INPUT_ORDERS * index + order for index, order in entries], dtype=np.intp)
-        moved = [False, False, *(dae.inputs[index].name in self.free_laws for index, _ in entries)]
-        self.moved = np.flatnonzero(np.logical_or(moved, problem.has_free_duration))
+        self.used, self.moved = self._drive_entries()
         self.arguments = Arguments(dae, problem.duration, self.used, self.moved, self.design)
         self._cases = self._case_parameters()
 
@@ -174,6 +152,27 @@ class Variables:
         inputs[self.used] = drive[_FIRST_INPUT:]
         return inputs
 
+    def _ranges(self, of_laws: Array, start: Solution | None) -> Array:
+        """A row for each variable: its first guess, and its bounds."""
+        problem, known = self.problem, start.parameters if start else {}
+        rows = [np.array([guess, -np.inf, np.inf]) for guess in of_laws]
+        for each, scale in zip(problem.design.values(), self.design_scales, strict=True):
+            rows.append(np.array([known.get(each.name, each.guess), each.lower, each.upper]) / scale)
+        if problem.has_free_duration:
+            durations = np.array([self.first_duration, problem.shortest, problem.longest])
+            rows.append(np.log(durations / self.first_duration))
+        if not rows:
+            raise InputError("the end conditions leave the laws no freedom: give them more knots")
+        return np.array(rows)
+
+    def _drive_entries(self) -> tuple[Indices, Indices]:
+        """The entries of `u` that are in the drive, and the entries of the drive that the variables move."""
+        used, moved = [], [False] * _FIRST_INPUT
+        for index, (name, top) in enumerate(self.orders.items()):
+            used += [INPUT_ORDERS * index + order for order in range(top + 1)]
+            moved += [name in self.free_laws] * (top + 1)
+        return np.array(used, np.intp), np.flatnonzero(np.logical_or(moved, self.problem.has_free_duration))
+
     def _add_laws(self, start: Solution | None) -> Array:
         first = np.zeros(0)
         for control in self.problem.controls:
@@ -240,6 +239,16 @@ class Variables:
                     f"{name} is a design parameter, so a robust case cannot set it: drop one of the two"
                 )
         return cases
+
+
+def _orders_in_use(dae: Dae, expressions: ca.SX) -> dict[str, int]:
+    """The highest derivative of each input that the dynamics or these expressions depend on."""
+    needed = column([dae.ode, dae.alg, dae.invariants, expressions])
+    used = np.reshape(ca.which_depends(needed, dae.u, 1, False) if dae.inputs else [], (-1, INPUT_ORDERS))
+    return {
+        each.name: int(max(np.flatnonzero(row), default=0))
+        for each, row in zip(dae.inputs, used, strict=True)
+    }
 
 
 def _held_basis(spline: Spline, phases: Array, order: int, duration: float) -> Array:

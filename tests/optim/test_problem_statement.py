@@ -26,6 +26,7 @@ MISTAKES = {
 }
 UNSOLVABLE = {
     "nothing to optimise": lambda p, c: p.prescribe(c.u, 0.0),
+    "no freedom": lambda p, c: p.control(c.u, degree=1, knots=1, start=[0], end=[1]),
     "too few spans": lambda p, c: p.control(c.u, degree=1, knots=1, start=[0, 0], end=[1]),
     "derivative 2 is used": lambda p, c: (p.control(c.u, degree=1), p.limit(c.model.der(c.u, 2), -1, 1)),
     "robust case cannot set it": lambda p, c: (p.vary("k"), p.robust([{"k": 2}])),
