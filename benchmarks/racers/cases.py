@@ -1,0 +1,13 @@
+"""The data that all tools are given."""
+
+# scenarios/cable_fall.yaml; the value compared is the tip's position.
+FALL_TIME, GRAVITY, LOAD = 4.0, 9.8, 5.0
+LENGTH, SEGMENTS, AXIAL_STIFFNESS, LINE_DENSITY = 30.0, 22, 2.4e5, 0.165
+SPACING = LENGTH / SEGMENTS
+NODE_MASSES = [LINE_DENSITY * SPACING] * (SEGMENTS - 1) + [LINE_DENSITY * SPACING / 2 + LOAD]
+
+# A free hub with a panel on either side, hinged about y; the values compared are its rates and the angles.
+TUMBLE_TIME, HUB_MASS, HUB_INERTIA, HUB_RATE = 100.0, 750.0, (900.0, 800.0, 600.0), (0.1, -0.1, 0.1)
+PANEL_MASS, PANEL_INERTIA, PANEL_ARM, HINGE_STIFFNESS = 100.0, (100.0, 50.0, 50.0), 1.5, 100.0
+# For each panel: the hinge's place, the side it points to along x, and its starting angle.
+PANELS = (((0.5, 0.0, 1.0), 1, 0.1), ((-0.5, 0.0, 1.0), -1, 0.0))

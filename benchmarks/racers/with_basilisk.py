@@ -1,0 +1,47 @@
+from functools import partial
+from typing import Any
+
+import numpy as np
+from Basilisk.simulation import hingedRigidBodyStateEffector, spacecraft, svIntegrators
+from Basilisk.utilities import SimulationBaseClass, macros
+
+from benchmarks.racers import Settings, Solve, cases
+
+
+def _prepare(step: float, tolerance: float) -> Solve:
+    simulation = SimulationBaseClass.SimBaseClass()
+    simulation.CreateNewProcess("process").addTask(simulation.CreateNewTask("task", macros.sec2nano(step)))
+    craft = spacecraft.Spacecraft()
+    craft.hub.mHub, craft.hub.IHubPntBc_B = cases.HUB_MASS, np.diag(cases.HUB_INERTIA).tolist()
+    craft.hub.omega_BN_BInit = list(cases.HUB_RATE)
+    integrator = svIntegrators.svIntegratorRKF78(craft)
+    integrator.setRelativeTolerance(tolerance)
+    integrator.setAbsoluteTolerance(tolerance)
+    craft.setIntegrator(integrator)
+    panels = []
+    for place, side, angle in cases.PANELS:
+        panel = hingedRigidBodyStateEffector.HingedRigidBodyStateEffector()
+        panel.mass, panel.IPntS_S = cases.PANEL_MASS, np.diag(cases.PANEL_INERTIA).tolist()
+        panel.d, panel.k, panel.c, panel.thetaInit = cases.PANEL_ARM, cases.HINGE_STIFFNESS, 0.0, angle
+        panel.r_HB_B, panel.dcm_HB = list(place), np.diag([-side, -side, 1.0]).tolist()
+        craft.addStateEffector(panel)
+        panels.append(panel)
+    simulation.AddModelToTask("task", craft)
+    simulation.InitializeSimulation()
+    simulation.ConfigureStopTime(macros.sec2nano(cases.TUMBLE_TIME))
+
+    def solve() -> Any:
+        simulation.ExecuteSimulation()
+        angles = [craft.dynManager.getStateObject(each.nameOfThetaState).getState()[0][0] for each in panels]
+        return integrator and [*craft.scStateOutMsg.read().omega_BN_B, *angles]
+
+    return solve
+
+
+def tumble() -> Settings:
+    choices = [(step, tolerance) for step in (0.5, 2.0, 10.0) for tolerance in (1e-7, 1e-8, 1e-9, 1e-10)]
+    choices += [(step, 1e-4) for step in (0.5, 0.4, 0.25)]
+    return {
+        f"Basilisk, RKF78, task {step:g} s, tolerance {tolerance:g}": partial(_prepare, step, tolerance)
+        for step, tolerance in choices
+    }

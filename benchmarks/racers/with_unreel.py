@@ -1,0 +1,74 @@
+from collections.abc import Iterable, Sequence
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from benchmarks.measure import SCENARIOS
+from benchmarks.racers import Settings, Solve, cases
+from dae_models import Model, load_system, simulate
+from dae_models.library import Fixed, Floating, Hinge, RigidBody
+from dae_models.solvers.kernels import await_builds
+
+_TOLERANCES = (1e-6, 1e-7, 3e-8, 1e-8, 3e-9, 1e-9, 3e-10, 1e-10, 1e-11)
+_TIGHT = (1e-13,)
+
+
+def _settings(
+    model: Model, laws: Any, duration: float, names: Sequence[str], tolerances: Iterable[float]
+) -> Settings:
+    def solve(tolerance: float) -> Any:
+        result = simulate(model, duration, output_step=duration, tolerance=tolerance, inputs=laws)
+        return result.moments.rows(-1).evaluate(names)
+
+    @cache
+    def warm_up() -> None:
+        solve(1e-8)
+        await_builds(120)
+
+    def prepare(tolerance: float) -> Solve:
+        warm_up()
+        return partial(solve, tolerance)
+
+    return {f"unreel, tolerance {each:g}": partial(prepare, each) for each in tolerances}
+
+
+def _fall(law: str, tolerances: Iterable[float]) -> Settings:
+    cable = load_system(SCENARIOS / "cable_fall.yaml", [f"cable.law={law}"])
+    return _settings(cable.model, cable.laws(), cases.FALL_TIME, ["end.x", "end.y"], tolerances)
+
+
+def _tumble(tolerances: Iterable[float]) -> Settings:
+    model = Model("craft")
+    free, hub = model.add(Floating("free")), model.add(RigidBody("hub", cases.HUB_MASS, cases.HUB_INERTIA))
+    model.connect(free.tip, hub.centre)
+    model.initial(free.rate, cases.HUB_RATE)
+    for number, (place, side, angle) in enumerate(cases.PANELS):
+        root = model.add(Fixed(f"root{number}", place, np.diag([-side, -side, 1])))
+        hinge = model.add(Hinge(f"hinge{number}", (0, 1, 0), angle=angle, stiffness=cases.HINGE_STIFFNESS))
+        arm = model.add(Fixed(f"arm{number}", (-cases.PANEL_ARM, 0, 0)))
+        panel = model.add(RigidBody(f"panel{number}", cases.PANEL_MASS, cases.PANEL_INERTIA))
+        for pair in (
+            (hub.centre, root.base),
+            (root.tip, hinge.base),
+            (hinge.tip, arm.base),
+            (arm.tip, panel.centre),
+        ):
+            model.connect(*pair)
+    names = ["free.rate.x", "free.rate.y", "free.rate.z", "hinge0.angle", "hinge1.angle"]
+    return _settings(model, {}, cases.TUMBLE_TIME, names, tolerances)
+
+
+def _tether(tolerances: Iterable[float]) -> Settings:
+    air = "{model: exponential, density: 4e-11, altitude: 280 km, scale_height: 45 km}"
+    system = load_system(
+        SCENARIOS / "tether.yaml", ["environment.gravity=j2", f"environment.atmosphere={air}"]
+    )
+    laws = system.inputs(system.laws(), 1e5)
+    return _settings(system.model, laws, 1e5, ["capsule.x", "capsule.y", "capsule.z"], tolerances)
+
+
+elastic, elastic_converged = (partial(_fall, "elastic", each) for each in (_TOLERANCES, _TIGHT))
+chain, chain_converged = (partial(_fall, "inextensible", each) for each in (_TOLERANCES, _TIGHT))
+tumble, tumble_converged = (partial(_tumble, each) for each in (_TOLERANCES, _TIGHT))
+tether, tether_converged = (partial(_tether, each) for each in ((1e-7, 1e-8, 1e-9, 1e-10), (1e-12,)))
