@@ -136,7 +136,7 @@ def _law_at(law: Law, time: ca.SX, count: int) -> ca.SX:
     piece = ca.SX(table[0])
     for row in table[1:]:
         piece = ca.if_else(time >= row[0], ca.SX(row), piece)
-    derivatives = [ca.polyval(piece[:0:-1], time - piece[0])]
+    derivatives = [ca.polyval(column(piece.elements()[:0:-1]), time - piece[0])]
     while len(derivatives) < count:
         derivatives.append(ca.jacobian(derivatives[-1], time))
     return column(derivatives)

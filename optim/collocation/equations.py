@@ -14,6 +14,7 @@ from dae_models.compiler.dae import Array
 from dae_models.language.symbols import column
 from dae_models.solvers.newton import Indices
 from optim.collocation.channels import Channels
+from optim.collocation.magnitudes import split_magnitudes
 from optim.collocation.mesh import Mesh
 from optim.collocation.pointwise import Pointwise
 from optim.problem import Problem
@@ -22,9 +23,14 @@ from optim.statement import Bound, Squares
 
 @dataclass(frozen=True)
 class Summand:
-    """A scalar at the end of some segments, or the sum of its means over them."""
+    """A scalar at the end of some segments, or the sum of its means over them.
+
+    `formula` is `smooth` plus the absolute values of `magnitudes`.
+    """
 
     formula: Pointwise
+    smooth: Pointwise
+    magnitudes: Pointwise
     segments: range
     at_end: bool
 
@@ -68,6 +74,7 @@ class Equations:
             self.costs += self._costs(statement, own)
             self.limits += self._limits(_within(phase.name, statement.limits), own)
             self.ends += [self._condition(bound, own, "end") for bound in _within(phase.name, statement.ends)]
+        self.smooth_limits = [_without_corner(limit) for limit in self.limits]
         self.law_ends = list(self._law_ends())
         self.joints = self._joints()
 
@@ -80,7 +87,7 @@ class Equations:
     def ranges(self, segment: int) -> Array:
         """The least and the most of each entry of a point, as far as plain limits say."""
         ranges = np.outer([-np.inf, np.inf], np.ones(self.channels.width))
-        for limit in self.limits:
+        for limit in self.smooth_limits:
             if segment in limit.segments and (at := self.channel_of(limit)) is not None:
                 ranges[:, at] = np.clip(ranges[:, at], limit.bound.lower[0], limit.bound.upper[0])
         return ranges
@@ -130,18 +137,38 @@ class Equations:
         return self._summands(final, integral, settling, self.motion)
 
     def _summands(self, final: ca.SX, integral: ca.SX, settling: ca.SX, segments: range) -> list[Summand]:
-        channels, express = self.channels, self.problem.dae.express
         parts = [
-            (express(final), segments, True),
-            (channels.entries(channels.length) * express(integral), segments, False),
-            (express(settling), self.everywhere[-1:], False),
+            (final, 1.0, segments, True),
+            (integral, self.channels.entries(self.channels.length), segments, False),
+            (settling, 1.0, self.everywhere[-1:], False),
         ]
-        return [Summand(channels.formula(value), *rest) for value, *rest in parts if not value.is_zero()]
+        return [self._summand(*part) for part in parts if not part[0].is_zero()]
+
+    def _summand(self, cost: ca.SX, factor: ca.SX | float, segments: range, at_end: bool) -> Summand:
+        whole = self.channels.formula(self.problem.dae.express(cost)).value
+        smooth, magnitudes = split_magnitudes(whole)
+        formulas = [
+            Pointwise(self.channels.point, factor * each) for each in (whole, smooth, column(magnitudes))
+        ]
+        return Summand(formulas[0], formulas[1], formulas[2], segments, at_end)
 
 
 def total(summands: Sequence[Summand], mesh: Mesh, points: Array) -> float:
     parts = ((each.formula, *each.quadrature(mesh)) for each in summands)
     return float(sum(weights @ formula(points[chosen])[:, 0] for formula, chosen, weights in parts))
+
+
+def _without_corner(limit: Condition) -> Condition:
+    """The same limit with a derivative at zero, if it bounds an absolute value or a norm."""
+    bound, value = limit.bound, limit.formula.value
+    if value.is_op(ca.OP_FABS) and bound.lower[0] <= 0 <= bound.upper[0]:
+        bound = replace(bound, lower=-bound.upper)
+    elif value.is_op(ca.OP_SQRT) and bound.upper[0] > 0:
+        lower = np.where(bound.lower > 0, bound.lower**2, -np.inf)
+        bound = replace(bound, lower=lower, upper=bound.upper**2, scale=None)
+    else:
+        return limit
+    return replace(limit, bound=bound, formula=Pointwise(limit.formula.point, value.dep(0)))
 
 
 def _within(phase: str, bounds: Sequence[Bound]) -> list[Bound]:

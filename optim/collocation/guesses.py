@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import count
 
+import casadi as ca
 import numpy as np
 from scipy import sparse
 
@@ -33,15 +35,19 @@ class Guesses:
         self.problem, self.random = equations.problem, np.random.default_rng(seed)
         self._mesh = Mesh([np.linspace(0, 1, 11)] * self.channels.segment_count)
 
+    @cached_property
+    def sizes(self) -> Array:
+        """What the way from the start to the end conditions suggests for each entry of a point."""
+        plain = self._aimed(self._standing(self._plain(1.0)))
+        return guessed_sizes(self.equations, self.channels.points(plain, self._mesh.places()))
+
     def __iter__(self) -> Iterator[Motion]:
         """Guesses without end. None is symmetric, as the search would stay so and may end on a saddle."""
-        plain = self._aimed(self._standing(self._plain(1.0)))
-        sizes = guessed_sizes(self.equations, self.channels.points(plain, self._mesh.places()))
         for number in count():
             stretch = _STRETCHES[number] if number < len(_STRETCHES) else np.exp(self.random.normal(0.5, 1.0))
             plain = self._plain(stretch)
             try:
-                motion = self._standing(self._uneven(plain, sizes, min(0.2 * (1 + number), 1.0)))
+                motion = self._standing(self._uneven(plain, min(0.2 * (1 + number), 1.0)))
             except ModelError:  # the starting conditions admit the plain laws alone
                 motion = self._standing(plain)
             if number % 3 == 0:
@@ -112,9 +118,12 @@ class Guesses:
         duration = lengths[self.equations.motion].sum()
         if control.guess:
             return _stretched(control.guess, duration / self.problem.duration_guess)
-        if ends := [each[0] for each in (control.start, control.end) if each and each[0] is not None]:
-            return Law.through([0, duration], [ends[0], ends[-1]], [0, 0])
         rest = next(each.value or 0.0 for each in self.problem.dae.inputs if each.name == control.name)
+        first, last = (next(iter(given), None) for given in (control.start, control.end))
+        last = self._end_value(control) if last is None else last
+        if first is not None or last is not None:
+            first = rest if first is None else first
+            return Law.through([0, duration], [first, first if last is None else last], [0, 0], [0, 0])
         pieces = []
         for segment, start in enumerate(np.cumsum(lengths) - lengths):
             least, most = self.equations.ranges(segment)[:, self.channels.inputs[control.name].start]
@@ -122,7 +131,16 @@ class Guesses:
             pieces.append((start, [(least + most) / 2 if amid else np.clip(rest, least, most)]))
         return Law.piecewise(pieces)
 
-    def _uneven(self, motion: Motion, sizes: Array, boldness: float) -> Motion:
+    def _end_value(self, control: Control) -> float | None:
+        """What an end condition fixes the control at, if it is continuous and so must travel there."""
+        symbol = self.channels.point[self.channels.inputs[control.name].start]
+        for end in self.equations.ends if self.channels.orders[control.name] else ():
+            for entry, value in zip(end.formula.value.elements(), end.bound.lower, strict=True):
+                if end.bound.is_equality and ca.is_equal(entry, symbol):
+                    return float(value)
+        return None
+
+    def _uneven(self, motion: Motion, boldness: float) -> Motion:
         places = self._mesh.places(np.array([0.0, 0.5]))
         times = places.times(motion.lengths)
         fractions, laws = times / motion.lengths.sum(), dict(motion.laws)
@@ -131,7 +149,7 @@ class Guesses:
             at, order = self.channels.inputs[control.name].start, self.channels.orders[control.name]
             waves = np.cos(np.pi * np.outer(fractions, _WAVES)) @ (self.random.normal(size=5) / (1 + _WAVES))
             fade = fractions ** (order + 1 if order else 0) * (0.1 if control.guess else 1.0)
-            values = laws[control.name](times) + boldness * sizes[at] * waves * fade
+            values = laws[control.name](times) + boldness * self.sizes[at] * waves * fade
             values = np.clip(values, *ranges[places.segments, :, at].T)
             laws[control.name] = Law.through(times, values, np.gradient(values, times) * (times > 0))
         return replace(motion, laws=laws)

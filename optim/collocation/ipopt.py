@@ -54,14 +54,12 @@ def minimise(program: Program, first: Array, give: float, iterations: int, warm:
     """`warm` says that `first` is nearly optimal, and asks for a precise result."""
     scaled = Scaled(program, give)
     statement, derivatives = scaled.functions()
-    watch = _Watch()
+    watch, start = _Watch(), scaled.first(first, derivatives["jac_g"])
     settings = _ALWAYS | (_WARM if warm else _COLD) | {"max_iter": iterations}
     options = _SILENCE | derivatives | {"iteration_callback": watch, "ipopt": settings}
     with _deferring_interrupts(watch):
         solver = ca.nlpsol("collocation", "ipopt", statement, options)
-        found = solver(
-            x0=scaled.scaled(first), lbx=scaled.lower, ubx=scaled.upper, lbg=scaled.least, ubg=scaled.most
-        )
+        found = solver(x0=start, lbx=scaled.lower, ubx=scaled.upper, lbg=scaled.least, ubg=scaled.most)
     point, rows, statistics = found["x"].full().ravel(), found["g"].full().ravel(), solver.stats()
     defect = np.abs(rows - np.clip(rows, scaled.least, scaled.most)).max()
     undefined = statistics["return_status"] == "Invalid_Number_Detected" or np.isnan(defect)

@@ -36,6 +36,7 @@ class _Pass(NamedTuple):
 _ROUGH, _CLOSER, _EXACT = _Pass(1e-4, 1e-3, False), _Pass(1e-6, 1e-5, True), _Pass(1e-9, 1e-7, True)
 _SOUND = 1e-6  # the largest defect of a motion that obeys the model
 _NEAR = 1e-2  # the largest miss of a rough motion that is on its way to the end conditions
+_SETTLED = 1e-3  # the relative change of the objective with the last mesh that the caps allow
 _PERSEVERANCE = 3  # times as many starts, while none has succeeded
 
 
@@ -148,14 +149,14 @@ class _Search:
         if len(mesh) < len(start.times) <= settings.most_intervals / 2:
             mesh = mesh_like(self.equations, motion.lengths, start.times / start.times[-1])
         points = self._points(motion, mesh)
-        scales = found_scales(self.equations, mesh, points, guessed_scales(self.equations, mesh, points))
+        scales = found_scales(self.equations, mesh, points, self._guessed_scales(motion, mesh))
         return self._solve("warm start", motion, mesh, scales, _EXACT)
 
     def _explored(self) -> _Trial:
         settings, trials = self.settings, []
         for number, guess in enumerate(islice(self.guesses, _PERSEVERANCE * settings.starts), 1):
             mesh = first_mesh(self.equations, guess, settings.intervals, settings.most_intervals)
-            scales = guessed_scales(self.equations, mesh, self._points(guess, mesh))
+            scales = self._guessed_scales(guess, mesh)
             trial = self._solve(f"guess {number}", guess, mesh, scales, _ROUGH)
             if trial.is_sound and not 0.03 < trial.scales.objective / scales.objective < 30:
                 trial = self._solve("rescaled", trial.motion, mesh, trial.scales, _ROUGH)
@@ -186,15 +187,15 @@ class _Search:
             tolerance /= 30
 
     def _refined(self, trial: _Trial, tolerance: float, rounds: int, exact: bool) -> tuple[_Trial, int, bool]:
-        """The last good trial, the rounds that are left, and whether IPOPT converged on it exactly."""
-        precision = _EXACT if exact else _CLOSER
+        """The last good trial, the rounds that are left, and whether its objective has settled."""
+        precision, shift = _EXACT if exact else _CLOSER, 0.0
         while trial.is_sound:
             wanted = wanted_parts(self.equations, trial.mesh, trial.motion, trial.scales, tolerance)
             mesh = trial.mesh.split(affordable(wanted, self.settings.most_intervals if rounds else 0))
             if len(mesh) > len(trial.mesh):
                 rounds -= 1
             elif exact:
-                break
+                return trial, rounds, trial.outcome.converged and (wanted.max() <= 1 or shift <= _SETTLED)
             else:
                 precision = _EXACT
             scales = replace(trial.scales, points=self._points(trial.motion, mesh))
@@ -203,6 +204,7 @@ class _Search:
                 finer = self._solve("again", trial.motion, mesh, scales, precision._replace(warm=False))
             if not finer.is_sound:
                 return (trial if exact else finer), rounds, False
+            shift = abs(finer.objective - trial.objective) / (abs(trial.objective) + 1e-2 * scales.objective)
             stuck = finer.miss > max(1e-4, 0.5 * trial.miss)
             trial, exact, precision = finer, precision is _EXACT, _EXACT
             self.best = trial
@@ -225,6 +227,9 @@ class _Search:
         return replace(
             solution, status="infeasible" if missed else "feasible", violations=missed, objective=objective
         )
+
+    def _guessed_scales(self, motion: Motion, mesh: Mesh) -> Scales:
+        return guessed_scales(self.equations, mesh, self._points(motion, mesh), self.guesses.sizes)
 
     def _points(self, motion: Motion, mesh: Mesh) -> Array:
         return self.channels.points(motion, mesh.places())

@@ -42,6 +42,7 @@ class Rows:
     upper: ArrayLike = 0.0
     linear: sparse.sparray | None = None
     yields: bool = False  # may be missed, at a steep quadratic price
+    prices: Array | None = None  # if given, the rows are free, and their absolute values cost this much
 
 
 @dataclass
@@ -63,40 +64,43 @@ class Program:
 
 
 class Scaled:
-    """A program as CasADi functions of the scaled variables, followed by a slack for each row that yields.
+    """A program as CasADi functions of the scaled variables, followed by slacks.
 
-    Such a row is missed by `give` times its multiplier. That keeps the program regular when end conditions
-    repeat an invariant, stated or not, and leaves the nearest miss when they cannot be met.
+    A row with a price has a slack for each sign. One that yields is missed by `give` times its multiplier.
+    That keeps the program regular when end conditions repeat an invariant, stated or not, and leaves the
+    nearest miss when they cannot be met.
     """
 
     def __init__(self, program: Program, give: float) -> None:
         self.program, rows = program, program.rows
         yielding = np.flatnonzero(np.concatenate([np.full(len(each.sizes), each.yields) for each in rows]))
-        self.slacks = len(yielding)
-        self._expand = sparse.diags_array(
-            program.sizes, shape=(len(program.sizes), len(program.sizes) + self.slacks)
-        ).tocsr()
+        prices = np.concatenate([0 * each.sizes if each.prices is None else each.prices for each in rows])
+        self._priced, self._yielding = np.flatnonzero(prices), len(yielding)
+        self._prices, count = np.tile(prices[self._priced], 2), len(program.sizes)
+        width = count + len(yielding) + len(self._prices)
+        self._expand = sparse.diags_array(program.sizes, shape=(count, width)).tocsr()
         self._to_points = sparse.csr_array(program.to_points @ self._expand)
         self._centre_points = program.points(program.centres)
-        self.variables = ca.MX.sym("variables", self._expand.shape[1])
-        self.lower, self.upper = self.scaled(program.lower, -np.inf), self.scaled(program.upper, np.inf)
+        self.variables = ca.MX.sym("variables", width)
+        self.lower = self._scaled(program.lower, -np.inf, 0.0)
+        self.upper = self._scaled(program.upper, np.inf, np.inf)
         self.least = np.concatenate([each.lower / each.sizes for each in rows])
         self.most = np.concatenate([each.upper / each.sizes for each in rows])
-        slack_places = len(program.sizes) + np.arange(self.slacks)
-        self._misses = sparse.csr_array(
-            (np.full(self.slacks, np.sqrt(give)), (yielding, slack_places)),
-            shape=(len(self.least), self._expand.shape[1]),
-        )
+        effects = np.repeat([np.sqrt(give), 1.0, -1.0], [len(yielding), *[len(self._priced)] * 2])
+        places = np.concatenate([yielding, self._priced, self._priced]), np.arange(count, width)
+        self._slacks = sparse.csr_array((effects, places), shape=(len(prices), width))
 
-    def scaled(self, variables: Array, slack: float = 0.0) -> Array:
-        return np.append((variables - self.program.centres) / self.program.sizes, [slack] * self.slacks)
+    def first(self, variables: Array, rows: ca.Function) -> Array:
+        """The scaled variables, with the slacks that suit the priced `rows`."""
+        values = rows(self._scaled(variables, 0.0, 0.0), [])[0].full()[self._priced, 0]
+        return self._scaled(variables, 0.0, np.nan_to_num(np.append(values, -values)).clip(0))
 
     def unscaled(self, scaled: Array) -> Array:
         variables = self.program.centres + self._expand @ scaled
         return np.clip(variables, self.program.lower, self.program.upper)
 
     def misses(self, scaled: Array) -> Array:
-        return self._misses @ scaled
+        return np.delete(self._slacks @ scaled, self._priced)
 
     def functions(self) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
         """The statement for `nlpsol`, and the options that hand it the derivatives."""
@@ -104,13 +108,15 @@ class Scaled:
         emphasis, multipliers = ca.MX.sym("emphasis"), ca.MX.sym("multipliers", len(self.least))
         cost, gradient, bend = self._expressions([self.program.objective], emphasis)
         rows, jacobian, hessian = self._expressions(self.program.rows, multipliers)
-        rows, jacobian = rows - _constant(self._misses) @ variables, jacobian - _constant(self._misses)
+        rows, jacobian = rows - _constant(self._slacks) @ variables, jacobian - _constant(self._slacks)
 
         width, smoothing = variables.numel(), self.program.smoothing
-        slacks = sparse.eye_array(self.slacks, width, k=width - self.slacks) / np.sqrt(2)
+        slacks = sparse.eye_array(self._yielding, width, k=len(self.program.sizes)) / np.sqrt(2)
         roots = _constant(sparse.vstack([smoothing @ self._expand, slacks]))
-        residuals = roots @ variables + np.append(smoothing @ self.program.centres, np.zeros(self.slacks))
-        cost, gradient = cost + ca.sumsqr(residuals), ca.densify(gradient.T + 2 * roots.T @ residuals)
+        residuals = roots @ variables + np.append(smoothing @ self.program.centres, np.zeros(self._yielding))
+        prices = ca.DM(self._scaled(self.program.centres, 0.0, self._prices))
+        cost += ca.sumsqr(residuals) + ca.dot(prices, variables)
+        gradient = gradient.T + 2 * roots.T @ residuals + prices
         hessian += bend + emphasis * (2 * roots.T @ roots)
         arguments = [variables, no_parameters]
         return {"x": variables, "f": ca.densify(cost), "g": ca.densify(rows)}, {
@@ -118,6 +124,10 @@ class Scaled:
             "jac_g": ca.Function("jacobian", arguments, [ca.densify(rows), jacobian]),
             "hess_lag": ca.Function("hessian", [*arguments, emphasis, multipliers], [ca.triu(hessian)]),
         }
+
+    def _scaled(self, variables: Array, yielding: float, priced: Array | float) -> Array:
+        own = (variables - self.program.centres) / self.program.sizes
+        return np.concatenate([own, np.full(self._yielding, yielding), np.full(len(self._prices), priced)])
 
     def _expressions(self, groups: Sequence[Rows], multipliers: ca.MX) -> tuple[ca.MX, ca.MX, ca.MX]:
         """The scaled rows, their Jacobian, and the Hessian of their sum weighted by `multipliers`."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dae_models.compiler.dae import Array
-from optim.collocation.equations import Condition, Equations
+from optim.collocation.equations import Condition, Equations, total
 from optim.collocation.mesh import Mesh
 from optim.collocation.pointwise import Pointwise
 
@@ -33,10 +33,10 @@ class Scales:
         return self.of(condition.formula, condition.points(mesh))
 
 
-def guessed_scales(equations: Equations, mesh: Mesh, points: Array) -> Scales:
+def guessed_scales(equations: Equations, mesh: Mesh, points: Array, typical: Array) -> Scales:
     """For a rough motion, in which much may stand still that will have to move."""
-    sizes = guessed_sizes(equations, points)
-    return Scales(points, sizes, _objective_size(equations, mesh, points, sizes, 0.1) or 1.0)
+    sizes = np.maximum(guessed_sizes(equations, points), 0.3 * typical)
+    return Scales(points, sizes, float(_cost_spreads(equations, mesh, points, sizes, 0.1).sum()) or 1.0)
 
 
 def found_scales(equations: Equations, mesh: Mesh, points: Array, earlier: Scales) -> Scales:
@@ -47,8 +47,13 @@ def found_scales(equations: Equations, mesh: Mesh, points: Array, earlier: Scale
     idle = sizes < 1e-4 * earlier.sizes
     sizes = np.where(idle, earlier.sizes, np.maximum(sizes, _MOST_SHRINKING * earlier.sizes))
     sizes[channels.multipliers] = 0.0
-    objective = _objective_size(equations, mesh, points, sizes, 1e-4)
-    return Scales(points, sizes, objective or earlier.objective)
+    # The short move finds the gradient; the long one and the value bound it beside a singularity.
+    slopes = np.minimum(*(_cost_spreads(equations, mesh, points, sizes, step) for step in (1e-4, 0.1)))
+    values = [np.inf if each.at_end else abs(total([each], mesh, points)) for each in equations.costs]
+    objective = np.minimum(
+        slopes, np.maximum(10 * np.array(values), _MOST_SHRINKING * earlier.objective)
+    ).sum()
+    return Scales(points, sizes, float(objective) or earlier.objective)
 
 
 def guessed_sizes(equations: Equations, points: Array) -> Array:
@@ -101,9 +106,7 @@ def _implied(equations: Equations, points: Array, sizes: Array) -> Array:
     return sizes
 
 
-def _objective_size(equations: Equations, mesh: Mesh, points: Array, sizes: Array, step: float) -> float:
-    """How much the objective can change, which a constant in it does not affect."""
-    even = [(each, *each.quadrature(mesh)) for each in equations.costs]
-    return float(
-        sum(each.formula.spreads(points[chosen], sizes, step, weights)[0] for each, chosen, weights in even)
-    )
+def _cost_spreads(equations: Equations, mesh: Mesh, points: Array, sizes: Array, step: float) -> Array:
+    """How much each part of the objective can change, which a constant in it does not affect."""
+    parts = [(each.formula, *each.quadrature(mesh)) for each in equations.costs]
+    return np.array([formula.spreads(points[at], sizes, step, weights)[0] for formula, at, weights in parts])

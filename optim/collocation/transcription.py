@@ -51,6 +51,7 @@ class Transcription:
             *self._dynamics(),
             *self._start(),
             *self._limits(),
+            *self._magnitudes(),
             *self._straight_laws(),
             *self._between_segments(),
             *(self._bounded(each, each.points(self.mesh)) for each in equations.law_ends),
@@ -120,7 +121,7 @@ class Transcription:
         yield replace(_chosen(conditions, origin, spare, sizes), yields=True)
 
     def _limits(self) -> Iterator[Rows]:
-        for limit in self.equations.limits:
+        for limit in self.equations.smooth_limits:
             if self.equations.channel_of(limit) is not None:
                 continue
             jumps = self.channels.is_driven(limit.formula) and not limit.bound.is_equality
@@ -134,7 +135,7 @@ class Transcription:
         interval. A straight line cannot leave a convex set."""
         driven = [
             limit.bound.is_equality
-            for limit in self.equations.limits
+            for limit in self.equations.smooth_limits
             if self.equations.channel_of(limit) is None and self.channels.is_driven(limit.formula)
         ]
         narrow = np.flatnonzero(
@@ -170,8 +171,18 @@ class Transcription:
         return Rows([Use.each(condition.formula, points)], sizes, lower, upper)
 
     def _sum(self, summands: Sequence[Summand]) -> list[Use]:
-        parts = ((each.formula, *each.quadrature(self.mesh)) for each in summands)
+        parts = ((each.smooth, *each.quadrature(self.mesh)) for each in summands)
         return [Use(formula, points, sparse.csr_array(weights[None])) for formula, points, weights in parts]
+
+    def _magnitudes(self) -> Iterator[Rows]:
+        for cost in self.equations.costs:
+            points, weights = cost.quadrature(self.mesh)
+            prices = weights.repeat(cost.magnitudes.size)
+            yield Rows(
+                [Use.each(cost.magnitudes, points)],
+                np.full(len(prices), self.scales.objective),
+                prices=prices,
+            )
 
 
 def _chosen(formula: Pointwise, points: Indices, entries: Indices, sizes: Array) -> Rows:
