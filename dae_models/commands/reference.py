@@ -1,8 +1,10 @@
 """The scenario keys of all systems, as their schemas describe them."""
 
+import inspect
 import json
 
 from dae_models.files.documents import json_schema, reference_markdown
+from dae_models.systems.assembly.catalogue import LIBRARY
 from dae_models.systems.registry import SYSTEMS, system_class
 
 _PREFACE = """# Scenario reference
@@ -18,4 +20,8 @@ def as_json_schema() -> str:
 
 def as_markdown() -> str:
     sections = (f"## `system: {name}`\n\n{reference_markdown(system_class(name).schema)}" for name in SYSTEMS)
-    return "\n".join([_PREFACE, *sections]).rstrip()
+    parts = (
+        f"### `type: {name}`\n\n{inspect.getdoc(part)}\n\n{reference_markdown(part)}"
+        for name, part in LIBRARY.items()
+    )
+    return "\n".join([_PREFACE, *sections, "## Components of an assembly\n", *parts]).rstrip()

@@ -6,10 +6,11 @@ from dataclasses import replace
 import casadi as ca
 
 from dae_models.compiler.replacements import Replacements
+from dae_models.errors import ModelError
 from dae_models.language import rotations
 from dae_models.language.component import Component, Model
 from dae_models.language.declarations import Equation
-from dae_models.language.symbols import Term, column, der, expression, symbols, terms_in
+from dae_models.language.symbols import Term, column, der, expression, listed, symbols, terms_in
 
 
 def equations_of_motion(
@@ -54,6 +55,11 @@ def equations_of_motion(
         replacements.add(placeholder, momentum_of[speed])
 
     rows = ca.densify(inertia + _along_speeds(potential, u) - loads + reactions).elements()
+    if idle := [speed.quantity.name for speed, row in zip(speeds, rows, strict=True) if row.is_zero()]:
+        raise ModelError(
+            f"nothing settles {listed(idle)}, which moves no mass and meets no force: "
+            "give what it carries inertia in that motion, or lock it"
+        )
     motion = [
         Equation(
             speed.quantity.owner or model,

@@ -49,7 +49,7 @@ class Linkage:
         self.guess = self._first_guess(replacements)
 
         lengths = replacements.apply(column(loop.gaps[0].scale for loop in loops))
-        size = float(ca.mmax(self._function(lengths)(self.guess)[0]))
+        size = self.evaluate(lengths, [self.guess]).max()
         self.scales = np.array(
             [term.magnitude or (size if term.quantity.unit == "m" else 1.0) for term in self.terms]
         )
@@ -94,6 +94,11 @@ class Linkage:
         )
         return closures - closures @ np.linalg.pinv(norms) @ norms if norms.size else closures
 
+    def evaluate(self, expr: ca.SX, points: Sequence[Array]) -> Array:
+        """A row for each point."""
+        function = self._function(expr, with_jacobian=False)
+        return np.array([function(point).elements() for point in points])
+
     def moved(self, start: Array) -> dict[Term, float]:
         """Better guesses than those declared; none where they would rest on a guess of an input."""
         if not self.is_coordinate.all():
@@ -133,12 +138,13 @@ class Linkage:
         values = column(_stand_in(term) if term.guess is None else 0.0 for term in others)
         return ca.evalf(ca.substitute(guesses, symbols(others), values)).full().ravel()
 
-    def _function(self, residuals: ca.SX) -> ca.Function:
+    def _function(self, residuals: ca.SX, *, with_jacobian: bool = True) -> ca.Function:
         """Residuals and their Jacobian, at the declared values of the parameters."""
         others = [term for term in terms_in(residuals) if term not in self.terms]
         values = column(term.quantity.value or 0.0 for term in others)
         residuals, point = ca.substitute(residuals, symbols(others), values), symbols(self.terms)
-        return ca.Function("loops", [point], [ca.densify(residuals), ca.jacobian(residuals, point)])
+        jacobian = [ca.jacobian(residuals, point)] if with_jacobian else []
+        return ca.Function("loops", [point], [ca.densify(residuals), *jacobian])
 
     def _cannot_close(self, failures: Sequence[Array]) -> ModelError:
         misses = (np.abs(self._closed(point)[0].full().ravel()[: len(self._owners)]) for point in failures)

@@ -7,7 +7,7 @@ answer changes along the motion. Those are held by blends of their constraints, 
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import casadi as ca
@@ -20,6 +20,9 @@ from dae_models.language.component import Component
 from dae_models.language.declarations import Equation, Event
 from dae_models.language.symbols import Kind, Quantity, Term, column, der, listed, symbols
 
+Slope = Callable[[ca.SX], ca.SX]  # from constraints to their gradients by the speeds
+
+_NEARLY_DEAD = 1e-3  # of a constraint's usual independence from the others
 _OPENED = 1e-5  # the relative gap at which a run fails
 _LEAST_ALIGNMENT = 0.7  # of the blends in use with the best ones; at 0 they no longer hold the loop
 _NOTHING = ca.SX(0, 1)
@@ -41,33 +44,43 @@ def close_loops(
         return Closures()
     linkage = Linkage(loops, components, replacements)
     start = linkage.assemble()
+    points = linkage.wander(start)
+    speeds = symbols(speed for each in components for speed in each.declared.speeds)
+
+    def by_speeds(residuals: ca.SX) -> ca.SX:
+        return ca.jacobian(der(replacements.apply(residuals)), speeds)
+
     stated = [each for loop in loops for each in loop.closures]
-    samples = [linkage.gradients(point) for point in linkage.wander(start)]
+    closures = _select(
+        stated, linkage.gradients(start), [linkage.gradients(each) for each in points], by_speeds
+    )
+    events = [*closures.events, *filter(None, (_guard(loop, closures.kept) for loop in loops))]
+    if not any(loop.twists for loop in loops):  # the end of a thread reaches anywhere, in one way
+        return replace(closures, events=events)
+    if closures.kept:
+        gradients = by_speeds(relative(closures.kept))
+        pivots = ca.ldl(gradients @ gradients.T, False)[0]
+        events.append(_dead_point(loops, pivots / ca.DM(linkage.evaluate(pivots, points).max(axis=0))))
+    return replace(closures, events=events, guesses=linkage.moved(start))
+
+
+def _select(
+    stated: Sequence[Equation], at_start: Array, samples: Sequence[Array], by_speeds: Slope
+) -> Closures:
+    """The constraints to hold, from their gradients at the start and in some other positions."""
     # What is left out here is the same sum of other constraints in every position.
     needed = _independent_rows(np.hstack(samples))
-    gradients = max((each[needed] for each in (linkage.gradients(start), *samples)), key=_rank)
+    gradients = max((each[needed] for each in (at_start, *samples)), key=_rank)
     chosen = [needed[row] for row in _independent_rows(gradients)]
-    dependencies = np.hstack([np.linalg.svd(each[needed])[0][:, len(chosen) :] for each in samples])
-    shifting = np.abs(dependencies).max(axis=1, initial=0.0) > CLOSED
+    redundant = [each for row, each in enumerate(stated) if row not in chosen]
+    if len(chosen) == len(needed):
+        return Closures([stated[row] for row in chosen], redundant)
 
-    kept = [stated[row] for row, flag in zip(needed, shifting, strict=True) if not flag]
-    events, weights = [], []
-    if shifting.any():
-        speeds = symbols(speed for each in components for speed in each.declared.speeds)
-        mixed = [stated[row] for row, flag in zip(needed, shifting, strict=True) if flag]
-        blends = _Blends(mixed, gradients[shifting], len(chosen) - len(kept))
-        kept, weights, events = (
-            kept + blends.equations,
-            blends.weights,
-            [blends.renewal(speeds, replacements)],
-        )
-    return Closures(
-        kept,
-        [each for row, each in enumerate(stated) if row not in chosen],
-        events + [guard for loop in loops if (guard := _guard(loop, kept))],
-        weights,
-        linkage.moved(start) if any(loop.twists for loop in loops) else {},
-    )
+    dependencies = np.hstack([np.linalg.svd(each[needed])[0][:, len(chosen) :] for each in samples])
+    shifting = np.abs(dependencies).max(axis=1) > CLOSED
+    plain, mixed = ([stated[row] for row in np.compress(flags, needed)] for flags in (~shifting, shifting))
+    blends = _Blends(mixed, gradients[shifting], len(chosen) - len(plain))
+    return Closures(plain + blends.equations, redundant, [blends.renewal(by_speeds)], blends.weights)
 
 
 def _independent_rows(matrix: Array) -> list[int]:
@@ -104,8 +117,8 @@ class _Blends:
             for index, residual in enumerate((self.basis.T @ self.residuals).elements())
         ]
 
-    def renewal(self, speeds: ca.SX, replacements: Replacements) -> Event:
-        gradients = ca.jacobian(der(replacements.apply(self.residuals)), speeds)
+    def renewal(self, by_speeds: Slope) -> Event:
+        gradients = by_speeds(self.residuals)
         best: list[ca.SX] = []
         for vector in ca.horzsplit(gradients @ (gradients.T @ self.basis)):
             for earlier in best:
@@ -130,6 +143,17 @@ def _guard(loop: Loop, kept: Sequence[Equation]) -> Event | None:
         "Keep the proportions that let it move, or free it with a ball joint"
     )
     event = _falling(loop.cut.owner, f"{loop.cut.end.name}.loop_opens", allowed - unheld)
+    return replace(event, stop=True, failure=message)
+
+
+def _dead_point(loops: Sequence[Loop], pivots: ca.SX) -> Event:
+    """Fails a run at a position where a linkage could go on in two ways, as rounding would choose one."""
+    message = (
+        f"{' or '.join([loop.title for loop in loops if loop.twists][:3])} is at a dead point, where it "
+        "could go on in two ways, as a parallelogram can when its links are in line. Keep clear of that "
+        "position, or add a link that settles the way"
+    )
+    event = _falling(loops[0].cut.owner, "dead_point", ca.mmin(pivots) - _NEARLY_DEAD**2)
     return replace(event, stop=True, failure=message)
 
 

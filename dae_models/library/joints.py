@@ -93,7 +93,7 @@ class FreeJoint(Component):
     """Carries `tip` through the world, and holds it in no way.
 
     `linear_momentum` and `angular_momentum` (about the world's origin) are those of all that it carries,
-    in world axes.
+    in world axes. The angular one misses the swing of a thread with `world_axes`, and of what hangs on it.
     """
 
     position: ca.SX

@@ -19,13 +19,16 @@ from dae_models.systems.assembly.laws import columns_of
 from dae_models.systems.assembly.schema import Objective
 from dae_models.systems.assembly.system import Assembly
 from dae_models.systems.base import Outcome
-from optim.designs.base import Design, Table, Variants
+from optim.designs.base import Design, Table
 from optim.designs.payout import table_times
 from optim.problem import Problem
 from optim.solution import Solution, SolveError
 
+Ends = Sequence[float | None]  # a value and its derivatives, with None for one that is free
+
 _STILLNESS = 1e4  # the weight of vibration beside effort, each relative to that of the law of least effort
 _SHORTEST = 1e-3  # of the longest duration
+_IDLE = 1e-4  # of the effort that calming the assembly takes
 _MISS = 1e-4  # of a signal's range: how far the replay may lie from an end condition
 
 
@@ -50,9 +53,6 @@ class AssemblyDesign(Design[Assembly]):
         if self.goals.objective.vibration and not self.settle_time:
             raise InputError("optimize.settle_time is 0, but vibration is measured over it: give a time")
 
-    def variants(self) -> Variants:
-        return self._variants_with(self.goals.variants)
-
     def problem(self, system: Assembly) -> Problem:
         objective = self.goals.objective
         if not objective.vibration:
@@ -61,17 +61,17 @@ class AssemblyDesign(Design[Assembly]):
         assert gentlest.replay is not None
         moments = gentlest.replay.moments
         settling = moments.rows(moments.times >= min(gentlest.duration, moments.times[-1]))
-        if self.settings.minimize == "vibration":
-            energy = float(system.audit.relative_energy(settling).max())
-            objective = Objective(
-                vibration=_STILLNESS / (energy or 1.0), effort=1 / (gentlest.objective or 1.0)
-            )
-        problem = self._stated(objective, gentlest)
         terms = system.audit.vibration_terms(settling.rows(0))
         if terms.is_empty():
             raise InputError(
                 "optimize.minimize: nothing in the assembly can vibrate. Choose another objective"
             )
+        energy = float(system.audit.relative_energy(settling).max()) or 1.0
+        effort = max(gentlest.objective, self._calming_effort(energy, terms))
+        if self.settings.minimize == "vibration":
+            objective = Objective(vibration=_STILLNESS / energy, effort=1 / effort)
+        # A law that does nothing would give the search no idea of the size of one that does.
+        problem = self._stated(objective, gentlest if gentlest.objective > _IDLE * effort else None)
         problem.minimize_squares(settling=np.sqrt(objective.vibration) * terms)
         return problem
 
@@ -83,13 +83,10 @@ class AssemblyDesign(Design[Assembly]):
             values = audit[name]
             miss = max(lower - values[row], values[row] - upper)
             if miss > _MISS * np.abs(values).max() + 1e-9:
-                events = [each.name for each in outcome.result.events if each.time <= solution.duration]
-                cause = (
-                    f" The design does not know of the event {events[0]}: end the law before it."
-                    if events
-                    else ""
-                )
-                return f"The replay ends with {name} at {values[row]:.6g}, which misses optimize.end.{cause}"
+                fault = f"The replay ends with {name} at {values[row]:.6g}, which misses optimize.end."
+                if events := [each.name for each in outcome.result.events if each.time <= solution.duration]:
+                    fault += f" The design does not know of the event {events[0]}: end the law before it."
+                return fault
         return None
 
     def figures(self, solution: Solution, outcome: Outcome) -> dict[str, Figure]:
@@ -118,6 +115,17 @@ class AssemblyDesign(Design[Assembly]):
             if error.solution.replay is None:
                 raise
             return error.solution
+
+    def _calming_effort(self, energy: float, terms: ca.SX) -> float:
+        """Roughly what it takes to remove this energy: a yardstick where the gentlest law does nothing."""
+        inertia = float(ca.evalf(ca.sumsqr(ca.jacobian(terms, column(ca.symvar(terms))))))
+        squares = [inertia if self._order(name) == 0 else 1 / inertia for name in self.goals.controls]
+        return 2 * energy * min(squares, default=1.0) / self.duration
+
+    def _order(self, name: str) -> int:
+        """The highest derivative of an input that matters: 0 for a load, and 2 for a motion."""
+        dae = compile_model(self.system.model)
+        return max(dae.input_orders[dae.positions(name, Kind.INPUT)[0]], 0)
 
     def _stated(self, objective: Objective, guess: Solution | None = None) -> Problem:
         """All but the vibration."""
@@ -152,34 +160,26 @@ class AssemblyDesign(Design[Assembly]):
         that is held afterwards ends as that law does.
         """
         model, form = self.system.model, self.goals.controls[name]
-        dae = compile_model(model)
-        order = max(dae.input_orders[dae.positions(name, Kind.INPUT)[0]], 0)
+        order = self._order(name)
         own = self.system.laws().get(name) or Law.constant(model.inputs[name].value or 0.0)
         first, last = float(own(0.0)), float(own(max(self.duration, own.breaks[-1])))
-        start = form.start if form.start is not None else [first, *[0.0] * order] if order else []
-        end = (
-            form.end if form.end is not None else [last, *[0.0] * order] if order or self.settle_time else []
-        )
+        rest = [0.0] * order
+        start: Ends = [first, *rest] if order else []
+        end: Ends = [last, *rest] if order or self.settle_time else []
+        start, end = start if form.start is None else form.start, end if form.end is None else form.end
+        if order:
+            own = Law.through(
+                [0.0, self.duration], *np.transpose([_filled(start, first), _filled(end, last)])
+            )
         problem.control(
             name,
             degree=form.degree or (5 if order else 3),
             knots=form.spans,
             start=start,
             end=end,
-            guess=guess.laws[name] if guess else self._between(start, end, first, last) if order else own,
+            guess=guess.laws[name] if guess else own,
         )
         return model.der(model.named[name].value, order)
-
-    def _between(self, start: Sequence[float | None], end: Sequence[float | None], *otherwise: float) -> Law:
-        """The quintic between the ends of a motion."""
-        ends = [
-            [
-                fallback if given is None else given
-                for given, fallback in zip([*side, *[None] * 3], (value, 0, 0), strict=False)
-            ]
-            for side, value in zip((start, end), otherwise, strict=True)
-        ]
-        return Law.through([0.0, self.duration], *np.transpose(ends))
 
     def _keep_valid(self, problem: Problem) -> None:
         """The limits within which the components hold."""
@@ -190,3 +190,11 @@ class AssemblyDesign(Design[Assembly]):
             elif isinstance(each, Reel) and (capacity := values.get(each.qualified("capacity"))):
                 name = f"the length out of {each.path}"
                 problem.limit(each.length, 1e-6 * capacity, capacity, name=name, unit="m")
+
+
+def _filled(given: Ends, value: float) -> list[float]:
+    """A value, a rate and an acceleration: as given, and else at rest at this value."""
+    known = dict(enumerate(given))
+    return [
+        rest if (each := known.get(order)) is None else each for order, rest in enumerate((value, 0.0, 0.0))
+    ]

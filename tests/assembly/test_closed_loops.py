@@ -220,3 +220,10 @@ def test_a_run_fails_if_its_parameters_make_a_dropped_constraint_matter():
     model = four_bar((0.4, -0.9, 0.3))
     with pytest.raises(SimulationError, match=r"at t = 0 s.*no longer do: loop closure gap"):
         simulate(model, 1.0, parameters={"ground.right.offset.z": 0.0})
+
+
+def test_a_parallelogram_stops_where_it_could_go_two_ways():
+    model = four_bar(lengths=(0.1, 0.4, 0.1, 0.4), rate=20.0)
+    with pytest.raises(SimulationError, match="is at a dead point") as stop:
+        simulate(model, 1.0)
+    assert stop.value.result["a.angle"][-1] == pytest.approx(np.pi, abs=0.01)

@@ -98,6 +98,7 @@ def free_pair(root, joint_type, axis, offsets):
     return result[ca.vertcat(second.centre.position, centre.rate, joint.travel)]
 
 
+@pytest.mark.slow
 @settings(max_examples=4, derandomize=True, deadline=None)
 @given(st.sampled_from([Revolute, Prismatic]), st.integers(0, 1000))
 def test_the_motion_does_not_depend_on_which_body_floats(joint_type, seed):

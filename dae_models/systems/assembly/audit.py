@@ -11,7 +11,6 @@ from dae_models.compiler.dae import Array, Dae
 from dae_models.compiler.pipeline import compile_model
 from dae_models.files.record import Figure
 from dae_models.language.symbols import Kind, Term, column, symbols, terms_in
-from dae_models.library.joints import Floating
 from dae_models.solvers.laws import Law
 from dae_models.solvers.result import Moment
 from dae_models.systems.assembly.model import AssembledModel
@@ -84,7 +83,7 @@ class Audit:
         energy, inertia = audit["kinetic_energy"].max(), audit.rows(-1)[self._carried[2]].diagonal()
         turns = np.array([speed.quantity.unit == "rad/s" for speed in self._speeds[1]])
         kinds = {"linear": ~turns}
-        if all(isinstance(joint, Floating) for joint in self.model.free_joints):
+        if "angular_momentum" in self.model.named:
             kinds["angular"] = turns
         figures = {}
         for kind, rows in kinds.items():
@@ -104,7 +103,8 @@ class Audit:
         signs = np.array([-1.0 if name == "work" else 1.0 for name in names])
         terms = np.array(rows.evaluate(names))
         balance = signs @ terms
-        for event in outcome.result.events:  # a latch, say, exchanges one spring for another
+        # A latch, say, exchanges one spring for another. Events of one instant share their jump.
+        for event in {each.time: each for each in outcome.result.events}.values():
             jump = signs @ np.subtract(event.after.evaluate(names), event.before.evaluate(names))
             balance -= jump * (rows.times >= event.time)
         size = max(outcome.audit["kinetic_energy"].max(), np.ptp(terms, axis=1).max())
@@ -130,7 +130,7 @@ class Audit:
             if self.model.inputs[name] in direct:
                 ends.append(_at_rest_from(law))
             elif self.model.inputs[name] in driving:
-                ends.append(_last_jolt(law))
+                ends.append(_last_jolt(law, outcome.audit.times))
         return max(ends)
 
 
@@ -138,8 +138,9 @@ def _at_rest_from(law: Law) -> float:
     return np.inf if law.coefficients[-1, 1:].any() else float(law.breaks[-1]) or -1.0
 
 
-def _last_jolt(law: Law) -> float:
-    """The last time at which the value or the rate jumps, and so does work in an instant."""
-    after, before = (law.derivatives(law.breaks[1:], anchors)[:, :2] for anchors in (None, law.breaks[:-1]))
-    jumps = (np.abs(after - before) > 1e-9 * np.abs(law.coefficients[:, :2]).max(axis=0)).any(axis=1)
-    return float(law.breaks[1:][jumps].max(initial=-1.0))
+def _last_jolt(law: Law, times: Array) -> float:
+    """The last time within a run at which the value or the rate jumps, and so does work in an instant."""
+    breaks = law.breaks[1:]
+    after, before = (law.derivatives(breaks, anchors)[:, :2] for anchors in (None, law.breaks[:-1]))
+    jumps = (np.abs(after - before) > 1e-9 * np.abs(law.derivatives(times)[:, :2]).max(axis=0)).any(axis=1)
+    return float(breaks[jumps & (breaks < times[-1])].max(initial=-1.0))

@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
-from dae_models.errors import InputError
-from dae_models.files.documents import value_at, with_values
 from dae_models.files.fields import Limit, in_unit
 from dae_models.files.text import pick
-from dae_models.systems.assembly.keys import blaming
+from dae_models.systems.assembly.faults import blaming
 from dae_models.systems.assembly.laws import rate_unit
 from dae_models.systems.assembly.model import AssembledModel
 from dae_models.systems.assembly.schema import AssemblyOptimize, AssemblyScenario, Control, Objective
@@ -21,7 +18,7 @@ class Goals:
     """Each mapping is by a name of the model, and in SI."""
 
     def __init__(self, model: AssembledModel, scenario: AssemblyScenario) -> None:
-        self._model, self._scenario = model, scenario
+        self._model = model
         self._settings = settings = scenario.optimize or AssemblyOptimize()
         stated = settings.minimize
         self.objective = stated if isinstance(stated, Objective) else Objective(**{stated: 1.0})
@@ -40,27 +37,6 @@ class Goals:
             with blaming(f"optimize.vary.{written}"):
                 name = pick(written, model.parameter_values(), "parameter")
                 self.ranges[name] = _bounds(limit, model.named[name].unit)
-
-    @cached_property
-    def variants(self) -> list[AssemblyScenario]:
-        """The scenario of each case. They share one compiled model, so only parameters may differ."""
-        nominal, variants = self._model.parameter_values(), []
-        for index, case in enumerate(self._settings.cases):
-            with blaming(f"optimize.cases.{index}"):
-                values = {
-                    key: in_unit(value, value_at(self._scenario, key)[1] or None)
-                    for key, value in case.items()
-                }
-                for key, value in values.items():
-                    changed = AssembledModel(with_values(self._scenario, {key: value})).parameter_values()
-                    is_same = value == value_at(self._scenario, key)[0]
-                    if changed.keys() != nominal.keys() or (changed == nominal and not is_same):
-                        raise InputError(
-                            f"{key} is no parameter of the model: axes, counts, laws and zero offsets "
-                            "shape its equations. Vary another key."
-                        )
-                variants.append(with_values(self._scenario, values))
-        return variants
 
     def _controls(self) -> dict[str, Control]:
         model, stated = self._model, self._settings.controls

@@ -15,7 +15,7 @@ from dae_models.errors import InputError
 from dae_models.files.fields import Angle, BadKey, Duration, InputFile, Quantity, Section, Unit, in_unit
 from dae_models.files.tables import read_table
 from dae_models.solvers.laws import Law
-from dae_models.systems.assembly.keys import blaming
+from dae_models.systems.assembly.faults import blaming
 
 Onset = Annotated[float, Unit("s"), Field(ge=0)]
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import casadi as ca
 
+from dae_models.compiler.connections import junctions
 from dae_models.errors import InputError
 from dae_models.files.fields import BadKey, in_unit
 from dae_models.files.text import pick, shown
@@ -15,10 +16,11 @@ from dae_models.language.declarations import Signal
 from dae_models.language.frames import Frame
 from dae_models.language.symbols import Kind, Quantity, term_of, terms_in
 from dae_models.library.actuators import Drive
-from dae_models.library.joints import FreeJoint
+from dae_models.library.joints import Ball, Floating, FreeJoint
+from dae_models.library.threads import Strand
 from dae_models.library.wheels import ReactionWheels
 from dae_models.solvers.laws import Law
-from dae_models.systems.assembly.keys import blaming
+from dae_models.systems.assembly.faults import blaming
 from dae_models.systems.assembly.laws import build_law, read_laws
 from dae_models.systems.assembly.parts.base import Site, fix_start
 from dae_models.systems.assembly.schema import AssemblyScenario
@@ -36,18 +38,21 @@ class AssembledModel(Model):
             site.component(name)
         for index, names in enumerate(scenario.connect):
             with blaming(f"connect.{index}"):
-                self.connect(*(self._port(name) for name in names))
+                ports = [self._port(name) for name in names]
+                if len(set(ports)) < len(ports):
+                    raise InputError("it names one port twice. Join it to another.")
+                self.connect(*ports)
         self._require_connections(scenario)
+        self._require_bodies()
         self.free_joints = [each for each in self.walk() if isinstance(each, FreeJoint)]
-        self._sum_up()
-        self.named = {
-            each.qualified(name): signal
-            for each in self.walk()
-            for name, signal in each.declared.signals.items()
-        }
+        self._sum_energies()
+        if self.free_joints:
+            self._sum_momenta()
+        self.named = self._signals()
         self.inputs = {each.name: each for each in self._quantities() if each.kind is Kind.INPUT}
         self.laws = self._read_laws(scenario)
         self._start(scenario)
+        self.named = self._signals()  # now with the parameters of the start
 
     def find(self, written: str, *, scalar: bool = False) -> tuple[str, Signal]:
         """A signal, by its name in any letter case."""
@@ -60,6 +65,10 @@ class AssembledModel(Model):
         if not self.inputs:
             raise InputError("the assembly has no input. Add a motor, a drive, an actuator or a reel.")
         return self.inputs[pick(written, self.inputs, "input")]
+
+    def _signals(self) -> dict[str, Signal]:
+        declared = ((each, each.declared.signals) for each in self.walk())
+        return {each.qualified(name): signal for each, own in declared for name, signal in own.items()}
 
     def _quantities(self) -> Iterable[Quantity]:
         return (quantity for each in self.walk() for quantity in each.declared.quantities)
@@ -86,32 +95,43 @@ class AssembledModel(Model):
                     f"components.{name}", f"{name}.{loose[0]} is joined to nothing. Add it to `connect`."
                 )
 
+    def _require_bodies(self) -> None:
+        for frames in junctions(list(self.walk()), Frame):
+            owners = [frame.owner for frame in frames if frame.oriented]
+            if len(owners) == 1 and isinstance(joint := owners[0], Ball | Floating) and joint.parent is self:
+                cure = "Use a free_point" if isinstance(joint, Floating) else "Take it out"
+                raise BadKey(f"components.{joint.name}", f"it carries nothing that can turn. {cure}.")
+
     def _stands_alone(self, name: str) -> bool:
         """Whether a component ties its own frames to the world, as a user's whole mechanism may."""
         return any(link.start is None for each in self.children[name].walk() for link in each.declared.links)
 
-    def _sum_up(self) -> None:
-        totals, components = self.totals, list(self.walk())
+    def _sum_energies(self) -> None:
+        totals, declared = self.totals, [each.declared for each in self.walk()]
         self.signal("energy", totals.energy, "J")
         self.signal("kinetic_energy", totals.kinetic, "J")
         self.signal("potential_energy", totals.potential, "J")
-        for name, power, acts in (
-            ("work", totals.applied_power, any(each.declared.forces for each in components)),
-            ("dissipation", totals.lost_power, any(each.declared.frictions for each in components)),
-        ):
-            if acts:
-                total = self.variable(name, unit="J")
-                self.equation(self.der(total), power, name=f"sum of {name}")
-                self.initial(total)
-        if self.free_joints:
-            stored = [
-                each.mount.rotation @ each.stored for each in components if isinstance(each, ReactionWheels)
-            ]
+        if any(not force.is_zero() for each in declared for force, _ in each.forces):
+            self._integrate("work", totals.applied_power)
+        if any(each.frictions for each in declared):
+            self._integrate("dissipation", totals.lost_power)
+
+    def _integrate(self, name: str, power: ca.SX) -> None:
+        total = self.variable(name, unit="J")
+        self.equation(self.der(total), power, name=f"sum of {name}")
+        self.initial(total)
+
+    def _sum_momenta(self) -> None:
+        joints, components = self.free_joints, list(self.walk())
+        self.signal("linear_momentum", sum(each.linear_momentum for each in joints), "kg*m/s", "xyz")
+        # A free joint knows the angular momentum only of what turns with it.
+        unturned = any(isinstance(each, Strand) and not each.start.oriented for each in components)
+        if not unturned and all(isinstance(each, Floating) for each in joints):
+            wheels = [each for each in components if isinstance(each, ReactionWheels)]
+            stored = sum(each.mount.rotation @ each.stored for each in wheels)
             self.signal(
-                "linear_momentum", sum(each.linear_momentum for each in self.free_joints), "kg*m/s", "xyz"
+                "angular_momentum", stored + sum(each.angular_momentum for each in joints), "N*m*s", "xyz"
             )
-            angular = sum([*stored, *(each.angular_momentum for each in self.free_joints)])
-            self.signal("angular_momentum", angular, "N*m*s", "xyz")
 
     def _read_laws(self, scenario: AssemblyScenario) -> dict[str, Law]:
         laws: dict[str, Law] = {}
@@ -145,8 +165,8 @@ class AssembledModel(Model):
         for drive in (each for each in self.walk() if isinstance(each, Drive)):
             # Said outright, so that a loop is assembled with the drive where its law puts it.
             joint = drive.joint
-            if law := self.laws.get(drive.qualified(joint.travel_name)):
-                fix_start(drive, joint.travel_name, joint.travel, float(law(0.0)), joint.travel_unit)
+            if followed := self.laws.get(drive.qualified(joint.travel_name)):
+                fix_start(drive, joint.travel_name, joint.travel, float(followed(0.0)), joint.travel_unit)
         for section, values in (("initial", scenario.initial), ("guess", scenario.guess)):
             for written, value in values.items():
                 with blaming(f"{section}.{written}"):

@@ -20,7 +20,7 @@ from dae_models.files.fields import Quantity, in_unit
 from dae_models.files.text import find_name, shown
 from dae_models.language.component import Component, Model
 from dae_models.systems.assembly import catalogue
-from dae_models.systems.assembly.keys import blaming
+from dae_models.systems.assembly.faults import blaming
 from dae_models.systems.assembly.parts.base import Part, Site
 
 _QUANTITY: TypeAdapter[float] = TypeAdapter(Quantity)

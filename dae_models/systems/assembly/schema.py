@@ -7,10 +7,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from dae_models.files.fields import BadKey, InputFile, Limit, Limits, Number, Quantity, Section
+from dae_models.files.fields import BadKey, InputFile, Limit, Limits, Number, Quantity, Section, dotted_names
 from dae_models.files.text import find_name, shown
 from dae_models.systems.assembly.catalogue import AnyPart
-from dae_models.systems.assembly.keys import dotted_names
 from dae_models.systems.assembly.laws import InputLaw
 from dae_models.systems.scenario import Optimize, Scenario
 
@@ -73,17 +72,12 @@ class AssemblyOptimize(Optimize):
     controls: Annotated[
         dict[str, Control] | None, dotted_names(*Control.model_fields), BeforeValidator(_names_as_keys)
     ] = Field(
-        None, description="The inputs to find, as a list or with their forms; by default those with a law."
+        None, description="The inputs to find, as a list or with their forms; by default those that vary."
     )
     end: Annotated[dict[str, Quantity | Limit], dotted_names("min", "max")] = Field(
         default_factory=dict, description="Values or bounds of signals at the end of the law."
     )
     vary: Limits = Field(default_factory=dict, description="Parameters to choose as well, within bounds.")
-    cases: list[Values] = Field(
-        default_factory=list,
-        max_length=32,
-        description="Variants that the laws must serve too, each as scenario keys with other values.",
-    )
 
 
 class AssemblyScenario(Scenario):

@@ -18,13 +18,13 @@ from dae_models.library.threads import Thread
 from dae_models.solvers.result import Moment
 from dae_models.systems.assembly.audit import Audit
 from dae_models.systems.assembly.drawing import outlines
+from dae_models.systems.assembly.faults import blaming
 from dae_models.systems.assembly.goals import Goals
-from dae_models.systems.assembly.keys import blaming
 from dae_models.systems.assembly.model import AssembledModel, varies
 from dae_models.systems.assembly.schema import AssemblyScenario
 from dae_models.systems.base import Laws, Outcome, System
 
-_TAKEN: dict[str, tuple[str, Callable[[Array, Array], float]]] = {
+_TAKEN: dict[str, tuple[str, Callable[[Array, Array], Any]]] = {
     "peak": ("Largest size", lambda _, values: np.abs(values).max()),
     "min": ("Least value", lambda _, values: values.min()),
     "max": ("Greatest value", lambda _, values: values.max()),
@@ -75,8 +75,8 @@ class Assembly(System[AssemblyScenario]):
     def metrics(self, outcome: Outcome) -> dict[str, Figure]:
         audit = outcome.audit
         last_event = max((event.time for event in outcome.result.events), default=0.0)
-        after = outcome.settling and outcome.settling.rows(outcome.settling.times >= last_event)
-        residual = after and float(self.audit.relative_energy(after).max(initial=0.0))
+        after = audit.rows(audit.times >= max(outcome.law_end, last_event) * (1 - 1e-12))
+        residual = float(self.audit.relative_energy(after).max()) if len(after.times) else None
         meaning = "Peak kinetic energy of the parts' relative motion, after all laws and events"
         figures = {"residual_energy": Figure(residual, "J", meaning)}
         for name, meaning in (

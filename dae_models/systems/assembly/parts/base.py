@@ -15,7 +15,7 @@ from dae_models.language.component import Component, Model
 from dae_models.language.symbols import Value
 from dae_models.library.fields import Field
 from dae_models.solvers.laws import Law
-from dae_models.systems.assembly.keys import blaming
+from dae_models.systems.assembly.faults import blaming
 
 
 class Part(Section):

@@ -14,7 +14,7 @@ from dae_models.language.component import Component
 from dae_models.language.frames import WORLD, Frame
 from dae_models.library.bodies import Ground, PointMass, RigidBody
 from dae_models.library.geometry import Carrier
-from dae_models.systems.assembly.keys import blaming
+from dae_models.systems.assembly.faults import blaming
 from dae_models.systems.assembly.parts.base import Part, Site
 
 Offset = Annotated[Vector3, Unit("m")]

@@ -13,7 +13,7 @@ from dae_models.language.component import Component
 from dae_models.library.appendages import ModalAppendage, RootHinge
 from dae_models.library.cables import Cable, SegmentLaw
 from dae_models.library.reels import Reel, TorqueReel
-from dae_models.library.rods import Bending, ElasticRod
+from dae_models.library.rods import ElasticRod
 from dae_models.library.threads import Thread
 from dae_models.solvers.laws import Law
 from dae_models.systems.assembly.parts.base import Part, Site
@@ -93,7 +93,8 @@ class _LinePart(Part):
         return self
 
     def build(self, name: str, site: Site) -> Component:
-        arguments = self.arguments(site) | {"fields": site.fields()}
+        arguments = self.arguments(site)
+        arguments["fields"] = site.fields()  # a line takes them among its further options
         if reel := arguments.pop("reel", None):
             arguments |= {
                 "length": reel.length,
@@ -133,7 +134,7 @@ class RodPart(Part):
     length: Length = Field(description="From end to end.")
     linear_density: LinearDensity = Field(gt=0, description="Mass per length.")
     bending_stiffness: Annotated[float, Unit("N*m^2")] = Field(gt=0, description="EI.")
-    bending: Bending = Field("full", description="With `quasi_static`, bending has no inertia.")
+    bending: Literal["full", "rigid"] = Field("full", description="Whether it bends.")
 
 
 class AppendagePart(Appendage, Part):

@@ -12,7 +12,7 @@ from dae_models.library.actuators import Actuator, Drive, Load, Motor
 from dae_models.library.joints import AxisJoint, Revolute
 from dae_models.library.pulleys import CableLoop
 from dae_models.library.springs import Damper, JointSpring, Spring, Strut
-from dae_models.systems.assembly.keys import blaming
+from dae_models.systems.assembly.faults import blaming
 from dae_models.systems.assembly.parts.base import Part, Site
 
 Stiffness = Annotated[float, Unit("N/m"), Field(ge=0)]
