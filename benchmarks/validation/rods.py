@@ -8,6 +8,7 @@ from pathlib import Path
 
 from dae_models import simulate
 from dae_models.systems.registry import load_system
+from dae_models.systems.rods.model import RodChain
 
 SCENARIOS = Path(__file__).parents[2] / "scenarios"
 
@@ -104,6 +105,7 @@ def columns(example: str, bending: str) -> list[Column]:
     printed = [each.split() for each in PRINTED[example, bending]]
     times = [_MEANT_TIMES.get(each[0]) or float(each[0]) for each in printed]
     model = load_system(SCENARIOS / f"rods_{example}.yaml", [f"bending={bending}"]).model
+    assert isinstance(model, RodChain)
     w = model.variable("w", "xy", unit="m", nominal=1.0)
     model.equation(model.der(w), model.hub.velocity - model.hub.spin_rate * w)
     model.initial(w, 0.0)
@@ -121,7 +123,7 @@ def columns(example: str, bending: str) -> list[Column]:
         result = simulate(model, times[1], parameters=delayed)
         moments = [result.events[0].before, result.moments.rows(-1)]
     return [
-        Column(entries, [float(each) for each in (time, *moment.evaluate(list(SIGNALS.values())))])
+        Column(entries, [time, *map(float, moment.evaluate(list(SIGNALS.values())))])
         for entries, time, moment in zip(printed, exact, moments, strict=True)
     ]
 

@@ -31,6 +31,9 @@ from optim.solution import Report, Solution
 _LATCH_SPEED_SHARE = 0.02  # of the fastest mean rate
 _PLAY = 1e-4  # rad: how far the design may stray past a stowed angle or into a latch
 _FOLD_BACK = 2e-3  # rad: the same for the replay, where bending shakes a hinge that rests there
+_OVERRUN = 3.0  # the weight of passing a latch early, beside that of missing it at the arrival
+_BASE_COST = 0.1  # about that of a plan, so that the search does not polish a correction too small to matter
+_MOST_GROWTH_TIMES = 20
 _MOST_AIMS = 4
 _TIMING = 2e-3  # of the closing time: how nearly together the elastic hinges should arrive
 
@@ -39,9 +42,10 @@ class RodsDesign(Design[Rods]):
     def __init__(self, system: Rods) -> None:
         super().__init__(system)
         travel = np.abs(np.diff([rod.angle for rod in self.scenario.rods], prepend=0.0)).max()
-        speed = self.settings.latch_speed or _LATCH_SPEED_SHARE * travel / self.duration
+        span = min(self.duration, _longest_opening(self.scenario))
+        speed = self.settings.latch_speed or _LATCH_SPEED_SHARE * travel / span
         controls = {name: group for group in self.settings.controls for name in system.controls[group]}
-        self.opening = Opening(self.scenario, self.duration, speed, controls)
+        self.opening = Opening(self.scenario, span, speed, controls)
         self.method = _AimedShooting(self)
 
     @cached_property
@@ -84,6 +88,7 @@ class RodsDesign(Design[Rods]):
     def problem(self, system: Rods) -> Problem:
         opening, plan = self.opening, self.plan
         problem = Problem(system.model, opening.arrival)
+        problem.minimize(final=_BASE_COST)
         problem.prescribe("loads.stage", opening.load_stages)
         for name, law in plan.laws.items():
             problem.prescribe(name.replace("torque", "planned") if name.startswith("rod") else name, law)
@@ -138,6 +143,9 @@ class RodsDesign(Design[Rods]):
             problem.limit(clearance, -_PLAY, name=f"the clearance before {rod.name}.latch", scale=travel)
             problem.limit(opened, -_PLAY, name=f"the turn of {hinge.path} from stowed", scale=travel)
             misses.append(angle / lead)
+            # No latch acts here, so a robust case must not gain by passing through one and coming back.
+            overrun = ca.fmax(direction * angle, 0) / lead
+            problem.minimize_squares(integral=_OVERRUN * overrun / np.sqrt(lead) / (3 * opening.latch_speed))
         problem.minimize_squares(final=ca.vertcat(*misses) / (3 * opening.latch_speed))
 
     def _law(self, solution: Solution, name: str, press: float | None) -> Law:
@@ -147,7 +155,8 @@ class RodsDesign(Design[Rods]):
             [name] if press is None else [name.replace("torque", each) for each in ("planned", "correction")]
         )
         inside = np.minimum(opening.times, opening.arrival * (1 - 1e-12))
-        values, slopes = sum(solution.laws[each].derivatives(opening.times, inside) for each in names).T[:2]
+        parts = [solution.laws[each].derivatives(opening.times, inside) for each in names]
+        values, slopes = np.sum(parts, axis=0).T[:2]
         pressed = values[-1] + (press or 0.0)
         for lower, upper in self._limits_on(name).values():
             pressed = np.clip(pressed, 0.97 * lower, 0.97 * upper)
@@ -165,6 +174,14 @@ class RodsDesign(Design[Rods]):
             for key, each in self.limits.items()
             if key in keys
         }
+
+
+def _longest_opening(scenario: RodsScenario) -> float:
+    """Under spin or thrust a folded rod is an inverted pendulum, which no open-loop law holds for long."""
+    thrust = max((np.hypot(*load.force) for load in scenario.loads), default=0.0)
+    shortest = min(rod.length for rod in scenario.rods)
+    growth = np.sqrt(scenario.hub.spin_rate**2 + 1.5 * thrust / (scenario.hub.mass * shortest))
+    return _MOST_GROWTH_TIMES / growth if growth else np.inf
 
 
 class _AimedShooting:
@@ -190,7 +207,7 @@ class _AimedShooting:
                 problem.prescribe(f"{rod.name}.rate_error", rate)
             aimed = self.shooting.solve(problem, solution, report)
             solution, aim = replace(aimed, iterations=solution.iterations + aimed.iterations), angles
-        return replace(solution, duration=opening.duration)
+        return replace(solution, duration=self.design.duration)
 
     def _arrival_errors(self, solution: Solution) -> Array:
         """What the inertia of bending adds to the hinges' angles and rates, with its ringing smoothed out."""
@@ -199,7 +216,7 @@ class _AimedShooting:
         laws = {**self.design.laws(solution), "loads.stage": opening.load_stages}
         elastic = simulate(self._unlatched, opening.arrival, times=times[last], inputs=laws)
         errors = np.reshape(elastic["hinge_angle"] - solution["hinge_angle"][last], (last.sum(), -1))
-        return np.polynomial.polynomial.polyfit(times[last] - opening.arrival, errors, 2)[:2]
+        return np.polynomial.polynomial.polyfit(times[last] - opening.arrival, errors, 2)[:2].astype(float)
 
     @cached_property
     def _unlatched(self) -> RodChain:
