@@ -12,7 +12,8 @@ from pathlib import Path
 from benchmarks.measure import SCENARIOS, markdown, python
 
 _BEAM = "beam: {length: 20, mass: 200, bending_stiffness: 1e5, direction: [1, 0, 0], modes: SIZE}"
-_CRAFT = f"craft={{hub: {{mass: 3500, inertia: [13e3, 2e4, 2e4]}}, appendages: [{{name: boom, attachment: [2, 0, 1], {_BEAM}}}]}}"
+_HUB = "hub: {mass: 3500, inertia: [13e3, 2e4, 2e4]}"
+_CRAFT = f"craft={{{_HUB}, appendages: [{{name: boom, attachment: [2, 0, 1], {_BEAM}}}]}}"
 
 # What grows, the scenario, the usual size, and the overrides in which SIZE stands for it.
 CASES = (

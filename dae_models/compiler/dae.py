@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 
 from dae_models.compiler.flatten import FlatModel
 from dae_models.compiler.reduction import Reduced
+from dae_models.compiler.switches import time_switches
 from dae_models.errors import InputError, ModelError
+from dae_models.language.declarations import Event
 from dae_models.language.symbols import (
     TIME,
     Kind,
@@ -23,6 +25,7 @@ from dae_models.language.symbols import (
     Value,
     column,
     declared_terms,
+    der,
     expression,
     listed,
     symbols,
@@ -69,12 +72,9 @@ class Dae:
     def express(self, value: str | Value) -> ca.SX:
         """A name, or any expression of the model's symbols, in terms of (t, x, z, p, u)."""
         expr = self.flat.replacements.apply(self.lookup(value))
-        unknown = [term.name for term in terms_in(expr) if term not in self._known_terms]
-        if unknown:
-            raise ModelError(
-                f"{listed(unknown)} cannot be evaluated: it belongs to another model, or is a derivative "
-                "that the equations do not settle. Declare a variable and equate it to that derivative"
-            )
+        beyond = [term for term in terms_in(expr) if term not in self._known_terms]
+        if beyond:
+            expr = ca.substitute(expr, symbols(beyond), column(map(self._higher_derivative, beyond)))
         return self._explicit(expr)
 
     def lookup(self, value: str | Value) -> ca.SX:
@@ -127,6 +127,11 @@ class Dae:
         return [max((term.order for term in each.terms if term in used), default=-1) for each in self.inputs]
 
     @cached_property
+    def events(self) -> list[Event]:
+        """Those declared, and then the switches in time that the equations hold."""
+        return [*self.flat.events, *time_switches(self.flat.model, self.reduced.residuals)]
+
+    @cached_property
     def state_nominals(self) -> Array:
         """The declared typical size of each state; NaN where none is declared."""
         return np.array([term.magnitude or np.nan for term in self.states])
@@ -148,6 +153,18 @@ class Dae:
     @cached_property
     def _known_terms(self) -> set[Term]:
         return set(terms_in(column([self.t, self.x, self.w, self.p, self.u])))
+
+    def _higher_derivative(self, term: Term) -> ca.SX:
+        """A derivative that the equations do not mention, such as the rate of a constraint force."""
+        if term.order == 0 or term.quantity.kind is not Kind.VARIABLE:
+            raise ModelError(f"{term.name} cannot be evaluated: it is no part of {self.name}")
+        rate = self._explicit(der(self.express(term.quantity.term(term.order - 1).symbol)))
+        if self.algebraics:
+            unknown = der(self.z)
+            held = self._explicit(der(self.alg))
+            free_part = ca.substitute(held, unknown, ca.SX.zeros(unknown.numel()))
+            rate = ca.substitute(rate, unknown, ca.densify(ca.solve(ca.jacobian(held, unknown), -free_part)))
+        return self.express(rate)
 
     def _explicit(self, expr: ca.SX) -> ca.SX:
         return ca.substitute(expr, self.w, self.solved) if ca.depends_on(expr, self.w) else expr

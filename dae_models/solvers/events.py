@@ -34,7 +34,7 @@ class Action:
 
 class _Compiled:
     def __init__(self, dae: Dae) -> None:
-        events = dae.flat.events
+        events = dae.events
         triggers = dae.express(column(event.trigger for event in events))
         guards = dae.express(column(event.enabled for event in events))
         moving = column([dae.t, dae.x, dae.z, dae.u])
@@ -90,7 +90,7 @@ def _action(dae: Dae, event: Event, settable: dict[Term, int], pushable: dict[Te
 
 class Events:
     def __init__(self, dae: Dae, field: Field, tolerance: float, nominals: Array, duration: float) -> None:
-        self.declared = dae.flat.events
+        self.declared = dae.events
         compiled = dae.once("events", lambda: _Compiled(dae))
         self.actions, self.input_orders = compiled.actions, compiled.input_orders
         self._field, self._tolerance, self._nominals, self._duration = field, tolerance, nominals, duration

@@ -39,7 +39,7 @@ class Recorder:
     def finish(self, time: float, point: Array) -> None:
         """End with a row at `time`, even if the run stopped between two output times."""
         self.take_current(time, point)
-        if self._times[self._rows.count - 1] < time - 2 * rounding(time):
+        if not self._rows.count or self._times[self._rows.count - 1] < time - 2 * rounding(time):
             self._times[self._rows.count] = time
             self._add(point)
 

@@ -55,8 +55,14 @@ class Moment:
 
     def rows(self, selection: Any) -> Moment:
         """The moments that a NumPy index picks."""
-        arrays = (self.times, self.points, self.parameters, self.inputs)
-        return Moment(self.dae, *(np.asarray(each[selection]) for each in arrays))
+        times, points, inputs = (
+            np.asarray(each[selection]) for each in (self.times, self.points, self.inputs)
+        )
+        if self.parameters.strides[0]:
+            parameters = self.parameters[selection]
+        else:  # one row stands for all, and need not be copied
+            parameters = np.broadcast_to(self.parameters[0], times.shape + self.parameters.shape[1:])
+        return Moment(self.dae, times, points, parameters, inputs)
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ class Run:
         self._field = Field(dae)
         settings = tolerance, self.nominals, self.duration
         self._integrator = Integrator(dae, self._field, request.method, *settings)
-        self._events = Events(dae, self._field, *settings) if dae.flat.events else None
+        self._events = Events(dae, self._field, *settings) if dae.events else None
         self._drift = Drift(dae, tolerance, start, self.parameters, self._inputs())
         self._recorder = Recorder(request.times, len(self.point))
         self._watchdog = Watchdog(self.duration)
@@ -229,4 +229,4 @@ class Run:
         )
 
     def _nothing_due(self) -> Flags:
-        return np.zeros(len(self.dae.flat.events), dtype=bool)
+        return np.zeros(len(self.dae.events), dtype=bool)

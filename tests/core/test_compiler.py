@@ -197,3 +197,14 @@ def test_random_small_models_run_or_explain_themselves(data):
         assert "v" in str(error) or "equation" in str(error)
     else:
         assert result[ca.vertcat(*residuals)] == pytest.approx(0, abs=1e-3)
+
+
+def test_derivatives_that_no_equation_mentions_can_be_fixed_and_read(pendulum):
+    m, x, y = pendulum
+    angle, root = m.variable("angle"), m.variable("root")
+    m.equation(angle, ca.atan2(x, -y))
+    m.equation(root**3 + root, x)
+    m.initial(m.der(angle), 0)
+    result = simulate(m, 1.0)
+    assert result[m.der(angle, 2)] == pytest.approx(-9.81 * result["x"], abs=1e-6)
+    assert result[m.der(root) * (3 * root**2 + 1)] == pytest.approx(result[m.der(x)], abs=1e-9)

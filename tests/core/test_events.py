@@ -150,3 +150,11 @@ def test_only_parameters_and_states_can_be_set(pendulum):
     m.when(x, name="jolt", set={m.der(x, 2): 0})
     with pytest.raises(ModelError, match=r"jolt names der\(der\(x\)\)"):
         simulate(m, 1.0)
+
+
+def test_a_short_pulse_written_into_an_equation_is_not_stepped_over():
+    m = Model("pulse")
+    m.equation(m.der(m.variable("x")), ca.if_else((m.time > 5.3) * (m.time < 5.301), 1000, 0))
+    result = simulate(m, 100.0)
+    assert result["x"][-1] == pytest.approx(1, abs=1e-6)
+    assert not result.events
