@@ -52,7 +52,7 @@ def pass_waypoints(problem: Problem, control: AttitudeLaw, system: Spacecraft) -
                 gaps.append((derivatives[order - 1] - ca.DM(stated)) * (duration / 10) ** order)
         gap, room = ca.vertcat(*gaps), _FUNNEL * ca.fabs(control.time - point.time) / duration
         problem.limit(
-            ca.vertcat(gap, -gap) - room, upper=0, name=f"the waypoint at {point.time:g} s", scale=0.01
+            ca.vertcat(gap, -gap) - room, upper=0, name=f"the waypoint at {point.time:g} s", scale=1e-3
         )
 
 

@@ -29,6 +29,10 @@ _SHAPED_CYCLES = 2.5  # in one span: faster modes are beyond the spline's reach,
 _DESIGN_SCALES, _REPLAY_SCALES = 5, 11
 _AIM = 1e-6  # rad, at the end of a tracked slew
 _DRIVE_LIMITS = ("torque", "wheel_momentum", "rate", "acceleration")
+# The limits need not be met more closely than the margin that the driver keeps from them.
+_SHOOTING = Shooting(
+    tolerance=0.03, iterations=30, feasibility=1e-3, step_tolerance=5e-4, replay_tolerance=0.03
+)
 
 # As shares of the kinetic energy of the turn:
 _WANTED_ENERGY = (1e-13, 3e-8)  # the range of the vibration that weighs as much as the C3 spline's effort
@@ -53,9 +57,10 @@ class SpacecraftDesign(Design[Spacecraft]):
         self._rigid_above = _SHAPED_CYCLES * self._spans / self.duration
         self._final_error = np.zeros(3)  # what the coarse model must end with for the full one to have none
         self._worst: dict[int, tuple[Laws, float]] = {}
-        self.method = Shooting(tolerance=0.03, iterations=25, step_tolerance=5e-4, replay_tolerance=0.03)
-        if self._is_timed:
-            self.method = LeastTime(replace(self.method, iterations=12), self._shape_path, self._is_still)
+        # Under tracking the final attitude is found by integration, which needs finer steps to meet the aim.
+        shooting = replace(_SHOOTING, step_tolerance=1e-4) if self.scenario.tracking else _SHOOTING
+        least_time = LeastTime(replace(shooting, iterations=10), self._shape_path, self._use_of_cap)
+        self.method = least_time if self._is_timed else shooting
 
     def check(self) -> None:
         check_route(self.system, self.duration, is_timed=self._is_timed)
@@ -81,7 +86,7 @@ class SpacecraftDesign(Design[Spacecraft]):
         self._shape_path(problem)
         pass_waypoints(problem, control, self.system)
         if self.scenario.tracking:
-            problem.at_end(control.error, self._final_error, name="the final attitude", scale=0.01)
+            problem.at_end(control.error, self._final_error, name="the final attitude", scale=1e-4)
         problem.minimize_squares(
             final=model.vibration_roots() / math.sqrt(self._wanted_energy),
             integral=self._roughness(control, problem.duration),
@@ -90,9 +95,9 @@ class SpacecraftDesign(Design[Spacecraft]):
 
     def summarise(self, outcome: Outcome) -> Run:
         run = super().summarise(outcome)
-        if not self.scenario.band or outcome.result.failure:
+        if not self.settings.robust or outcome.result.failure:
             return run
-        meaning = f"The most of it at {_REPLAY_SCALES} frequency scales across the robust band"
+        meaning = f"The most of it in {len(self._checked_cases)} cases across the robust ranges"
         worst = Figure(self._worst_energy(outcome.laws), "J", meaning)
         first = {"residual_energy": run.metrics["residual_energy"], "worst_residual_energy": worst}
         return replace(run, metrics={**first, **run.metrics})
@@ -113,12 +118,12 @@ class SpacecraftDesign(Design[Spacecraft]):
             and not self._final_error.any()
             and end["attitude_error"] > _AIM
         ):
-            self._final_error = -end["control.error"]
+            self._final_error = solution.replay["control.error"][-1] - end["control.error"]
             return True
         return False
 
     def fault(self, solution: Solution, outcome: Outcome) -> str | None:
-        if self._is_still(solution):
+        if self._use_of_cap(solution) <= 1:
             return super().fault(solution, outcome)
         worst = self._worst_energy(solution.laws)
         return (
@@ -181,12 +186,12 @@ class SpacecraftDesign(Design[Spacecraft]):
         """A slow slew leaves little to begin with, and is asked to leave less still."""
         if self._is_timed:
             return self._cap / 100
-        smooth = self._energy(self._smooth_path, self.scenario.frequency_scale)
+        smooth = self._energy(self._smooth_path, {})
         wanted = self._turn_energy * np.clip(1e-4 * smooth / self._turn_energy, *_WANTED_ENERGY)
         return min(float(wanted), self._cap / 100)
 
-    def _is_still(self, solution: Solution) -> bool:
-        return self._cap == math.inf or self._worst_energy(solution.laws) <= self._cap
+    def _use_of_cap(self, solution: Solution) -> float:
+        return self._worst_energy(solution.laws) / self._cap if self._cap < math.inf else 0.0
 
     def _scales(self, count: int) -> list[float]:
         if not (band := self.scenario.band):
@@ -195,20 +200,25 @@ class SpacecraftDesign(Design[Spacecraft]):
 
     def _worst_energy(self, laws: Laws) -> float:
         if id(laws) not in self._worst:
-            self._worst[id(laws)] = (
-                laws,
-                max(self._energy(laws, scale) for scale in self._scales(_REPLAY_SCALES)),
-            )
+            self._worst[id(laws)] = laws, max(self._energy(laws, each) for each in self._checked_cases)
         return self._worst[id(laws)][1]
 
-    def _energy(self, laws: Laws, scale: float) -> float:
+    @cached_property
+    def _checked_cases(self) -> list[dict[str, float]]:
+        """The parameters across the robust band, and in the cases of the `uncertain` section."""
+        variants = self.variants() if self.scenario.uncertain else Variants()
+        uncertain = (Spacecraft(each).model for each in (*variants.scenarios, *variants.extremes))
+        band = [{"frequency_scale": scale} for scale in self._scales(_REPLAY_SCALES)]
+        return band + [model.parameter_values() for model in uncertain]
+
+    def _energy(self, laws: Laws, parameters: dict[str, float]) -> float:
         """What the full model is left with as the slew ends."""
         result = simulate(
             self.system.model,
             path_laws.end_of(laws),
             times=[],
             tolerance=max(self.scenario.simulate.tolerance, 1e-8),
-            parameters={"frequency_scale": scale},
+            parameters=parameters,
             inputs=laws,
         )
         return max(float(result["vibration_energy"][-1]), 0.0)

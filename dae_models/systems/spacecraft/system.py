@@ -48,11 +48,12 @@ class Spacecraft(System[SpacecraftScenario]):
         self._compare_totals()
 
     def smoothed(self, scenario: SpacecraftScenario, rigid_above: float) -> Spacecraft:
-        """This start and path for a variant of the scenario, without saturation, sampling or fast modes."""
+        """This path for a variant of the scenario, without saturation, sampling or fast modes."""
         control = scenario.tracking.continuous() if scenario.tracking else scenario.control
         smooth = copy.copy(self)
         smooth.scenario = scenario.model_copy(update={"control": control, "wheels": Wheels()})
-        smooth.model = FlexibleSpacecraft(smooth.scenario, self._motion, rigid_above)
+        motion = self._motion if scenario.initial == self.scenario.initial else plan(scenario)[0]
+        smooth.model = FlexibleSpacecraft(smooth.scenario, motion, rigid_above)
         return smooth
 
     def laws(self) -> Laws:
