@@ -8,12 +8,12 @@ import numpy as np
 
 from dae_models.errors import InputError
 from optim.problem import Problem
-from optim.replay import replayed, state_sizes
+from optim.replay import replayed
 from optim.shooting.descent import Descent
 from optim.shooting.shots import Shooter, Shot
 from optim.solution import Report, Solution, Status, Stopped
 
-_SLACK_WHILE_MOVING, _SLACK_AT_REST = 30.0, 4.0  # how far step errors may grow before new steps are chosen
+_SLACK_WHILE_MOVING, _SLACK_AT_REST = 30.0, 10.0  # how far step errors may grow before new steps are chosen
 _MOST_REFINEMENTS = 2
 
 
@@ -65,9 +65,10 @@ class _Search:
         self.step_tolerance, self.iterations = settings.step_tolerance, 0
         self.shooter = shooter = Shooter(problem, start)
         sizes = shooter.nominals[: len(problem.dae.states)]
-        if start and start.laws and start.states.shape[1] == len(sizes):
-            sizes = state_sizes(problem.dae, start.states)
-        self.shot = self.best = shooter.first_shot(shooter.variables.first, sizes, self.step_tolerance)
+        inherited = shooter.shot_on_grid_of(start) if start and start.laws else None
+        self.shot = self.best = inherited or shooter.first_shot(
+            shooter.variables.first, sizes, self.step_tolerance
+        )
         self.descent = Descent(self.shot.program(), self.shot, settings.tolerance, settings.feasibility)
         self._best_rank = (np.inf, np.inf)
 

@@ -76,6 +76,17 @@ class Shooter:
             "division in it, or give the inputs another guess"
         )
 
+    def shot_on_grid_of(self, earlier: Solution) -> Shot | None:
+        """The first guess on the steps of an earlier solution, if they end wherever a law has a break."""
+        values = self.variables.first
+        breaks = self.variables.breaks(values)
+        edges = np.interp(earlier.times, [0.0, earlier.duration, earlier.times[-1]], [0.0, 1.0, breaks[-1]])
+        nearest = np.abs(edges - breaks[:, None]).argmin(axis=1)
+        if np.abs(edges[nearest] - breaks).max() > 1e-12:
+            return None
+        edges[nearest] = breaks
+        return self.shoot(values, Steps(np.unique(edges)), None)
+
     def shoot(self, values: Array, steps: Steps, near: Shot | None) -> Shot | None:
         """None if some case cannot be run."""
         drive = self.variables.drive(values, steps.phases)

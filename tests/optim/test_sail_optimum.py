@@ -11,10 +11,12 @@ from scipy.interpolate import CubicSpline
 from dae_models.errors import InputError
 from dae_models.files.results import read_results
 from dae_models.systems.registry import load_system
+from optim import Problem
 from optim.designs import design_for
 from optim.designs.base import SignalLimit
 from optim.designs.payout import least_payout_time
 from optim.designs.sail_sway import Sway
+from optim.margins import Margins, describe
 
 
 @pytest.fixture
@@ -143,3 +145,14 @@ def test_modes_of_a_blade_on_the_axis_of_a_heavy_hub_are_legendre_modes(scenario
     frequencies = Sway(load_system(scenario, settings)).frequencies
     # A string on a spinning axis has (omega / spin)^2 = k (2 k - 1) - 1 in the plane of spin.
     assert frequencies[1:3] == pytest.approx(6 * np.sqrt([5, 14]), rel=0.01)
+
+
+def test_limit_that_a_replay_breaks_is_tightened_by_more_than_the_excess(scenario):
+    system = load_system(scenario, ["blades.segments=2", "optimize.limits={lag: {min: -20 deg}}"])
+    margins = Margins(design_for(system))
+    (check,) = margins.check([system.run(duration=2.0)])
+    assert not check.met and "below its min" in describe(check)
+    assert margins.widen([check])
+    problem = Problem(system.model, 1.0)
+    margins.impose(problem, system)
+    assert problem.limits[0].lower[0] - check.lower > check.lower - check.least > 0
