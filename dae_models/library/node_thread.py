@@ -69,11 +69,12 @@ class NodeThread(Component):
         if nodes > 1:
             self._release_nodes()
 
-    def start_straight(self) -> None:
-        """Start unstrained along x, and moving with the payout."""
-        line = ca.DM([1, 0, 0]) @ (self.distances + (1 - self.out) * self._gap).T
-        self.initial(self._offsets, line)
-        self.initial(self.der(self._offsets), self.der(line))
+    def start_straight(self, tensions: Value = 0.0) -> None:
+        """Start along x with these tensions in the springs, and moving with the payout."""
+        along, lengths = ca.DM([1, 0, 0]), self.rest_lengths * (1 + tensions / self.axial_stiffness)
+        distances = ca.cumsum(lengths)
+        self.initial(self._offsets, along @ (distances + (1 - self.out) * self._gap).T)
+        self.initial(self.der(self._offsets), along @ self.der(distances).T)
 
     def load(self, per_length: Load) -> None:
         """Apply a force per length, in world axes, to the nodes that are out and to the exit."""

@@ -12,10 +12,11 @@ from dae_models.compiler.dae import Array
 from dae_models.errors import InputError
 from dae_models.solvers.laws import Law
 from dae_models.systems.base import Outcome
-from dae_models.systems.sail.schema import SailScenario
+from dae_models.systems.sail.schema import SailScenario, TorqueDrive
 from dae_models.systems.sail.system import Sail
 from optim.designs.base import Design, Table
 from optim.designs.payout import check_payout, least_payout_time, payout_table
+from optim.designs.sail_spin_up import has_spin_up, state_spin_up, with_spin_up
 from optim.designs.sail_sway import Sway, straight_blade
 from optim.problem import Problem
 from optim.solution import Solution
@@ -38,10 +39,17 @@ class SailDesign(Design[Sail]):
 
     A few segments do for the design. What they get wrong in the lower modes is measured on the replay, and
     the next round aims off by as much; where that is not enough, it takes twice as many segments.
+
+    The design is always made on the ideal sail. Springs, free flight, faults and light enter only the
+    replay, which is then an independent check.
     """
 
     def __init__(self, system: Sail) -> None:
         super().__init__(system)
+        if isinstance(self.scenario.payout, TorqueDrive):
+            raise InputError(
+                "payout.law is torque, but a law of length is optimised: give one as the baseline"
+            )
         self._is_refined = False
         self._use_mesh(_SEGMENTS)
         # A slow sail has more modes within the law's reach than the coarsest mesh has.
@@ -51,7 +59,8 @@ class SailDesign(Design[Sail]):
     def check(self) -> None:
         blades = self.scenario.blades
         check_payout(blades.initial_length, blades.length, self.duration, self.limits)
-        self._check_tension()
+        if not has_spin_up(self.scenario):
+            self._check_tension()
 
     def coarse(self, scenario: SailScenario) -> Sail:
         return self._design_mesh if scenario is self.scenario else self._coarsened(scenario)
@@ -68,6 +77,7 @@ class SailDesign(Design[Sail]):
             end=[blades.length, 0, 0, 0],
             guess=self._guess(),
         )
+        state_spin_up(problem, system, self.duration)
         self._keep_valid(problem, system)
         angles = ca.atan2(thread.directions[1, :], thread.directions[0, :]).T / np.sqrt(self._segments)
         problem.minimize_squares(
@@ -78,6 +88,8 @@ class SailDesign(Design[Sail]):
         return problem
 
     def refine(self, solution: Solution, outcome: Outcome) -> bool:
+        if not self.scenario.is_ideal:
+            return False
         if outcome.settling is None or solution.replay is None or solution.replay.failure:
             return False
         resolved, peak = slice(self._resolved_modes), np.abs(outcome.audit["lag"]).max()
@@ -100,10 +112,11 @@ class SailDesign(Design[Sail]):
         return True
 
     def score(self, outcome: Outcome) -> float:
-        return self.system.metrics(outcome)["swing"].value or 0.0
+        return float(np.abs((outcome.settling or outcome.audit)["lag"]).max())
 
     def table(self, solution: Solution) -> Table:
-        return payout_table(solution.laws["blade.reel.length"], solution.duration)
+        table = payout_table(solution.laws["blade.reel.length"], solution.duration)
+        return with_spin_up(table, solution, self.system)
 
     def _keep_valid(self, problem: Problem, system: Sail) -> None:
         """Unless the scenario's limits see to it, keep the blade taut and the reel from winding back."""
@@ -176,5 +189,4 @@ class SailDesign(Design[Sail]):
         return Sway(self.system)
 
     def _coarsened(self, scenario: SailScenario) -> Sail:
-        blades = scenario.blades.model_copy(update={"segments": self._segments})
-        return Sail(scenario.model_copy(update={"blades": blades}))
+        return Sail(scenario.idealised(self._segments))

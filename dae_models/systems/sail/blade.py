@@ -16,11 +16,12 @@ from dae_models.library.threads import Thread
 from dae_models.systems.sail.schema import Blades, Light, SailScenario, TorqueDrive
 
 _FILM_MODULUS, _FILM_DENSITY = 1e8, 1400.0  # Pa and kg/m^3: the middle of the paper's range
-_CATCH_RATE = 200.0  # rad/s: stops a reel within a fraction of a millimetre
+# In 1/s. A catch stops its reel at once, but eases it back: a rebound would slacken the blade.
+_CATCH_RATE, _RETURN_RATE = 400.0, 1.0
 
 
 class Blade(Component):
-    """It starts straight and radial, at the angle `azimuth` from the x axis of the frame `root`.
+    """It leaves the hub at the angle `azimuth` from the x axis of the frame `root`.
 
     `lag` is the angle from the outward radial at the exit to the line from the exit to the tip, right-handed
     about z, and `flap` is that line's angle out of the plane of spin.
@@ -39,8 +40,10 @@ class Blade(Component):
         self.tip = self.add(PointMass("tip", blades.tip_mass))
         self.reel = self.add(self._reel(scenario))
         planar = not (free or scenario.light)
-        self.thread = self.add(
-            self._smooth(blades, planar) if blades.model == "smooth" else self._nodes(blades)
+        self.thread: Thread | NodeThread = self.add(
+            Thread("thread", self.reel.length, self.density, blades.segments, planar=planar)
+            if blades.model == "smooth"
+            else self._nodes(blades)
         )
         self.connect(mount.tip, self.reel.exit, self.thread.start)
         self.connect(self.thread.end, self.tip.centre)
@@ -50,6 +53,14 @@ class Blade(Component):
         x, y, z = self.thread.nodes[:, -1].elements()
         self.lag, self.flap = ca.atan2(y, x), ca.atan2(z, ca.hypot(x, y))
         self.signal("nodes", self.exit + self.turn @ self.thread.nodes, "m")
+
+    def start_straight(self, spin_rate: ca.SX) -> None:
+        """Radial, turning with the hub, and as taut as the spin makes it."""
+        if isinstance(self.thread, NodeThread):
+            self.thread.start_straight(self._steady_tensions(spin_rate))
+        else:
+            self.initial(self.thread.bend)
+            self.initial(self.der(self.thread.bend))
 
     def straight_masses(self) -> tuple[ca.SX, ca.SX]:
         """Masses, and their radii, that have the first and second moments of the straight blade."""
@@ -66,10 +77,15 @@ class Blade(Component):
         thread = self.thread
         if not isinstance(thread, NodeThread):
             return ca.SX(0)
+        return ca.dot(self._steady_tensions(spin_rate) ** 2, thread.rest_lengths) / (
+            2 * thread.axial_stiffness
+        )
+
+    def _steady_tensions(self, spin_rate: ca.SX) -> ca.SX:
+        """In the springs of a thread of nodes: each holds all that lies beyond it."""
         masses, radii = self.straight_masses()
         pulls = masses * radii * spin_rate**2
-        tensions = (ca.sum(pulls) - ca.cumsum(pulls))[: thread.masses.numel()]
-        return ca.dot(tensions**2, thread.rest_lengths) / (2 * thread.axial_stiffness)
+        return (ca.sum(pulls) - ca.cumsum(pulls))[:-2]
 
     def _reel(self, scenario: SailScenario) -> Reel:
         blades, drive = scenario.blades, scenario.payout
@@ -85,20 +101,14 @@ class Blade(Component):
             inertia=drive.inertia,
             damping=drive.damping,
             initial_length=blades.initial_length,
-            catch=(mass * _CATCH_RATE**2, 2 * mass * _CATCH_RATE),
+            catch=(mass * _CATCH_RATE * _RETURN_RATE, mass * _CATCH_RATE),
         )
-
-    def _smooth(self, blades: Blades, planar: bool) -> Thread:
-        thread = Thread("thread", self.reel.length, self.density, blades.segments, planar=planar)
-        self.initial(thread.bend)
-        self.initial(self.der(thread.bend))
-        return thread
 
     def _nodes(self, blades: Blades) -> NodeThread:
         spacing = blades.length / blades.segments
         stiffness = blades.stiffness or _FILM_MODULUS * blades.linear_density / _FILM_DENSITY / spacing
         damping = 0.2 * math.sqrt(stiffness * blades.linear_density * spacing)
-        thread = NodeThread(
+        return NodeThread(
             "thread",
             self.reel.length,
             full_length=self.reel.capacity,
@@ -108,8 +118,6 @@ class Blade(Component):
             damping=damping if blades.damping is None else blades.damping,
             initial_nodes=math.ceil(blades.initial_length / spacing - RELEASE_GAP),
         )
-        thread.start_straight()
-        return thread
 
     def _light(self, light: Light) -> None:
         """The film's width stays in the plane of spin, and nothing casts a shadow."""

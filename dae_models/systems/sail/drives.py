@@ -25,8 +25,12 @@ def commanded_laws(scenario: SailScenario) -> dict[str, Law]:
             raise InputError(f"hub.torque is {torque:g} N m, but {payout.file} gives the torque too: drop it")
         laws["hub_torque"] = _ended(Law.through(table["t"], table["hub_torque"]), end, 0.0)
     elif torque:
-        laws["hub_torque"] = _ended(Law.constant(torque), end, 0.0)
+        laws["hub_torque"] = pulse(torque, end)
     return laws
+
+
+def pulse(value: float, end: float) -> Law:
+    return Law.piecewise([(0.0, [value]), (end, [0.0])])
 
 
 def with_fault(law: Law, fault: Fault | None) -> Law:

@@ -36,6 +36,8 @@ class SailModel(Model):
                 self.add(Blade(f"blade{k + 1}", scenario, math.tau * k / count)) for k in range(count)
             ]
         self.blade = self.blades[0]
+        for blade in self.blades:
+            blade.start_straight(self._start_rate)
         self._name_blades()
 
         centre = self._fly(hub.free) if hub.free else self._turn_on_axle()

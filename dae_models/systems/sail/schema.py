@@ -186,8 +186,12 @@ class SailScenario(Scenario):
     def blades_move_alike(self) -> bool:
         return not (self.hub.free or self.light or self.blades.faults)
 
+    @property
+    def is_ideal(self) -> bool:
+        """Whether this is the planar sail with equal, smooth blades, on which laws are designed."""
+        return self.blades_move_alike and self.blades.model == "smooth"
+
     def idealised(self, segments: int) -> Self:
-        """The planar sail with equal, smooth blades, on which laws are designed."""
         plain = {"model": "smooth", "stiffness": None, "damping": None, "faults": [], "segments": segments}
         hub, blades = self.hub.model_copy(update={"free": None}), self.blades.model_copy(update=plain)
         return self.model_copy(update={"hub": hub, "blades": blades, "light": None})
