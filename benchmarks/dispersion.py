@@ -56,8 +56,8 @@ def table() -> str:
     few, many = (measure(SHORT_SAIL, samples, 2) for samples in (100, 1000))
     return f"""## Dispersion
 
-`disperse` on `sail_robust.yaml` with 4 segments, {TIMED_SAMPLES} samples. The rate counts from when every worker has
-started; the time is that of the whole command, with its start and its report.
+`disperse` on `sail_robust.yaml` with 4 segments, {TIMED_SAMPLES} samples. The rate counts from when
+every worker has started; the time is that of the whole command, with its start and its report.
 
 | Workers | Samples a second | Time, s |
 |---|---|---|

@@ -59,7 +59,8 @@ class Cluster:
             if not busy:
                 return
             try:
-                finished = self._dask.wait(list(busy), _PATIENCE, return_when="FIRST_COMPLETED").done
+                with self._client.as_current():
+                    finished = self._dask.wait(list(busy), _PATIENCE, return_when="FIRST_COMPLETED").done
             except TimeoutError:
                 if not threads:
                     tell(f"Waiting for a worker: start one with `dask worker {self._address} --nthreads 1`")

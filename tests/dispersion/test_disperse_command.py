@@ -20,7 +20,7 @@ class Fuse(Component):
         super().__init__(name)
         if load == 2:
             os._exit(9)
-        self.friction(self.parameter("load", load) * joint.rate, joint.rate)
+        self.friction(self.parameter("load", load) * joint.speed, joint.speed)
 """
 slow = pytest.mark.slow
 

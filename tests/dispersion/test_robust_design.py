@@ -64,7 +64,7 @@ def test_a_sweep_of_the_duration_optimises_each_point(command, oscillator, tmp_p
     sweep = "--sweep", "optimize.duration=0.1s,1s,2s", "--grid", 2, "--workers", 1, "--out", "out"
     assert command("optim.disperse", oscillator, *arguments, *sweep).returncode == 0
     rows, summary = results(tmp_path / "out")
-    assert all("push.force is in the way" in row["reason"] for row in rows[:2])
+    assert all("No law was found that meets every limit" in row["reason"] for row in rows[:2])
     np.testing.assert_allclose([float(row["peak_force"]) for row in rows[2:]], [6, 6, 1.5, 1.5], rtol=1e-3)
     assert [point["at"]["optimize.duration"] for point in summary["sweep"]] == [0.1, 1, 2]
     assert sorted(path.name for path in (tmp_path / "out/laws").iterdir()) == ["point_1.csv", "point_2.csv"]
