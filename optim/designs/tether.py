@@ -26,7 +26,7 @@ from optim.solution import Solution
 from optim.splines import graded_knots
 
 _STILL = math.radians(0.005)  # a swing that counts as none
-_NEAR_THE_FLOOR = 0.02  # a swing within this share of it is not worth another round
+_NEAR_THE_FLOOR = 0.01  # a swing within this share of it is not worth another round
 
 
 class TetherDesign(Design[Tether]):
@@ -97,7 +97,7 @@ class TetherDesign(Design[Tether]):
         if self.settings.minimize != "time" or self.settings.robust:
             return None
         swing, floor = self.score(outcome), self._floor(outcome)[0]
-        if swing - floor <= max(2 * _STILL, 5 * _NEAR_THE_FLOOR * floor):
+        if swing - floor <= max(2 * _STILL, 10 * _NEAR_THE_FLOOR * floor):
             return None
         return (
             f"No payout within optimize.duration and the limits leaves the tether still: the best swings by "
