@@ -12,6 +12,7 @@ from dae_models.solvers.simulation import SimulationError, simulate
 from optim.problem import Problem
 from optim.solution import Solution
 
+LARGEST_REPLAY_ERROR = 1e-2
 _EVEN_ROWS = 1000
 
 

@@ -7,10 +7,10 @@ import sys
 from dae_models.errors import InputError, RunError
 from optim.collocation import Collocation
 from optim.problem import Problem
+from optim.replay import LARGEST_REPLAY_ERROR
 from optim.shooting import Shooting
 from optim.solution import Method, Report, Solution, SolveError
 
-LARGEST_REPLAY_ERROR = 1e-2
 _MOST_STATES_TO_COLLOCATE = 30
 
 

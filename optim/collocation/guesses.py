@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from itertools import count
 
 import casadi as ca
@@ -12,10 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from dae_models.compiler.dae import Array
-from dae_models.errors import ModelError
+from dae_models.errors import ModelError, UnreelWarning
 from dae_models.solvers.laws import Law
 from dae_models.solvers.newton import least_change
 from dae_models.solvers.simulation import SimulationError, simulate
+from optim.collocation.angles import angles_among
 from optim.collocation.beginning import Beginning
 from optim.collocation.equations import Equations
 from optim.collocation.mesh import Mesh
@@ -34,12 +35,10 @@ class Guesses:
         self.equations, self.beginning, self.channels = equations, beginning, equations.channels
         self.problem, self.random = equations.problem, np.random.default_rng(seed)
         self._mesh = Mesh([np.linspace(0, 1, 11)] * self.channels.segment_count)
-
-    @cached_property
-    def sizes(self) -> Array:
-        """What the way from the start to the end conditions suggests for each entry of a point."""
-        plain = self._aimed(self._standing(self._plain(1.0)))
-        return guessed_sizes(self.equations, self.channels.points(plain, self._mesh.places()))
+        plain = self.channels.points(self._aimed(self._standing(self._plain(1.0))), self._mesh.places())
+        nearby = guessed_sizes(equations, plain, []) * self.random.uniform(0, 0.1, plain.shape)
+        self.angles = angles_among(equations, plain + nearby)
+        self.sizes = guessed_sizes(equations, plain, self.angles)  # from the start to the end conditions
 
     def __iter__(self) -> Iterator[Motion]:
         """Guesses without end. None is symmetric, as the search would stay so and may end on a saddle."""
@@ -83,14 +82,15 @@ class Guesses:
         parameters = {**self.problem.parameters, **dict(zip(self.problem.design, motion.design, strict=True))}
         end = motion.lengths.sum()
         try:
-            moments = simulate(
-                self.problem.model,
-                end,
-                output_step=end / _ROWS,
-                tolerance=1e-6,
-                parameters=parameters,
-                inputs=motion.laws,
-            ).moments
+            with warnings.catch_warnings(action="ignore", category=UnreelWarning):  # the replay will warn
+                moments = simulate(
+                    self.problem.model,
+                    end,
+                    output_step=end / _ROWS,
+                    tolerance=1e-6,
+                    parameters=parameters,
+                    inputs=motion.laws,
+                ).moments
         except SimulationError as error:
             moments = error.result.moments.rows(np.s_[: len(error.result.moments.times) // 2])
         return (

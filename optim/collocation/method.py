@@ -4,40 +4,28 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
-from dae_models.compiler.dae import Array
 from dae_models.errors import InputError, RunError
-from optim.collocation.beginning import Beginning
-from optim.collocation.equations import Equations, total
-from optim.collocation.grid import Grid
+from optim.collocation.angles import unwound
 from optim.collocation.guesses import Guesses
-from optim.collocation.ipopt import Outcome, minimise
 from optim.collocation.mesh import Mesh
-from optim.collocation.motion import Motion, path_through
+from optim.collocation.motion import Motion
 from optim.collocation.refinement import affordable, first_mesh, mesh_like, wanted_parts
 from optim.collocation.scaling import Scales, found_scales, guessed_scales
-from optim.collocation.transcription import Transcription
-from optim.collocation.violations import violations
+from optim.collocation.trials import Manner, Trial, Trials
 from optim.problem import Problem
-from optim.replay import replayed
-from optim.solution import Report, Solution, Status, Stopped
+from optim.replay import LARGEST_REPLAY_ERROR
+from optim.solution import Report, Solution, Stopped
 
-
-class _Pass(NamedTuple):
-    give: float  # how far an end condition yields, for a multiplier of 1
-    smoothing: float
-    warm: bool
-
-
-# Yielding ends and smooth laws make the first pass forgiving. Neither leaves a trace above 1e-6 in the last.
-_ROUGH, _CLOSER, _EXACT = _Pass(1e-4, 1e-3, False), _Pass(1e-6, 1e-5, True), _Pass(1e-9, 1e-7, True)
-_SOUND = 1e-6  # the largest defect of a motion that obeys the model
-_NEAR = 1e-2  # the largest miss of a rough motion that is on its way to the end conditions
-_SETTLED = 1e-3  # the relative change of the objective with the last mesh that the caps allow
+# Yielding ends and smooth laws make the first trials forgiving. The last ones keep hardly a trace of either.
+_ROUGH, _CLOSER, _EXACT = Manner(1e-4, 1e-3, False), Manner(1e-6, 1e-5, True), Manner(1e-9, 1e-7, True)
+# The time is held, as a motion that must first move away from its goal comes nearest by not moving at all.
+_GENTLE = Manner(1e-2, 1e-1, False, may_shorten=False)
+_SETTLED = 1e-3  # a relative change of the objective that is taken for none
 _PERSEVERANCE = 3  # times as many starts, while none has succeeded
+_FINALISTS = 3
 
 
 @dataclass(frozen=True)
@@ -70,125 +58,98 @@ class Collocation:
         if len(problem.cases.overrides) > 1:
             raise InputError("Collocation cannot serve robust cases: use Shooting, or drop the cases")
         with np.errstate(all="ignore"):  # a guess that overflows is just a poor one
-            search = _Search(self, problem, report)
+            search = _Search(self, Trials(problem, self.iterations, report))
             try:
                 return search.complete(start)
             except KeyboardInterrupt:
-                if search.best is None:
+                if (kept := search.best or search.trials.latest) is None:
                     raise
-                raise Stopped(search.solution(search.best, "interrupted")) from None
-
-
-@dataclass(frozen=True)
-class _Trial:
-    """What one run of IPOPT has found."""
-
-    mesh: Mesh
-    motion: Motion
-    scales: Scales  # from this motion, whose points it holds
-    outcome: Outcome
-    objective: float
-    price: float  # what the objective would rise by if the end conditions did not yield
-
-    @property
-    def miss(self) -> float:
-        return float(np.abs(self.outcome.misses).max())
-
-    @property
-    def is_sound(self) -> bool:
-        return self.outcome.defect <= _SOUND
-
-    @property
-    def is_promising(self) -> bool:
-        return self.is_sound and self.miss <= _NEAR
-
-    @property
-    def rank(self) -> tuple[float, ...]:
-        if self.is_promising:
-            return 0, self.objective + self.price
-        return (1, self.miss) if self.is_sound else (2, self.outcome.defect)
+                raise Stopped(search.trials.solution(kept, "interrupted")) from None
 
 
 class _Search:
-    def __init__(self, settings: Collocation, problem: Problem, report: Report) -> None:
-        self.settings, self.problem, self.report = settings, problem, report
-        self.equations = Equations(problem)
-        self.channels = self.equations.channels
-        self.beginning = Beginning(self.channels)
-        self.guesses = Guesses(self.equations, self.beginning, settings.seed)
-        self.best: _Trial | None = None
-        self.iterations = 0
+    def __init__(self, settings: Collocation, trials: Trials) -> None:
+        self.settings, self.trials, self.equations = settings, trials, trials.equations
+        self.guesses = Guesses(trials.equations, trials.beginning, settings.seed)
+        self.best: Trial | None = None
 
     def complete(self, start: Solution | None) -> Solution:
         if start and (trial := self._resumed(start)).outcome.converged and trial.is_promising:
             solution = self._finished(trial, exact=True)
-            if solution.status == "optimal":
+            if _is_borne_out(solution):
                 return solution
-        return self._finished(self._explored(), exact=False)
-
-    def solution(self, trial: _Trial, status: Status) -> Solution:
-        lengths, points = trial.motion.lengths, trial.scales.points
-        missed = violations(self.equations, trial.mesh, points, trial.scales)
-        bounds = np.append(0.0, np.cumsum(lengths)).tolist()
-        return Solution(
-            "infeasible" if missed and status != "interrupted" else status,
-            trial.objective,
-            bounds[len(self.channels.phases)],
-            trial.motion.laws,
-            dict(zip(self.problem.design, trial.motion.design.tolist(), strict=True)),
-            self.iterations,
-            missed,
-            trial.mesh.edge_times(lengths),
-            np.vstack([points[:1], points[3::4]])[:, self.channels.x],
-            phases={each.name: (bounds[at], bounds[at + 1]) for at, each in enumerate(self.problem.phases)},
-        )
-
-    def _resumed(self, start: Solution) -> _Trial:
-        motion, settings = self.guesses.from_solution(start), self.settings
-        mesh = first_mesh(self.equations, motion, settings.intervals, settings.most_intervals)
-        if len(mesh) < len(start.times) <= settings.most_intervals / 2:
-            mesh = mesh_like(self.equations, motion.lengths, start.times / start.times[-1])
-        points = self._points(motion, mesh)
-        scales = found_scales(self.equations, mesh, points, self._guessed_scales(motion, mesh))
-        return self._solve("warm start", motion, mesh, scales, _EXACT)
-
-    def _explored(self) -> _Trial:
-        settings, trials = self.settings, []
-        for number, guess in enumerate(islice(self.guesses, _PERSEVERANCE * settings.starts), 1):
-            mesh = first_mesh(self.equations, guess, settings.intervals, settings.most_intervals)
-            scales = self._guessed_scales(guess, mesh)
-            trial = self._solve(f"guess {number}", guess, mesh, scales, _ROUGH)
-            if trial.is_sound and not 0.03 < trial.scales.objective / scales.objective < 30:
-                trial = self._solve("rescaled", trial.motion, mesh, trial.scales, _ROUGH)
-            trials.append(trial)
-            self.best = min(trials, key=lambda each: each.rank)
-            if number >= settings.starts and self.best.is_promising:
+        first, *others = self._explored()
+        solution = self._finished(first, exact=False)
+        # A coarse mesh can flatter a motion, or admit one that does not exist.
+        for trial in others[: _FINALISTS - 1]:
+            beaten = _is_borne_out(solution) and trial.share(solution.objective - trial.rank[1]) < _SETTLED
+            if beaten or not trial.is_promising:
                 break
-        assert self.best is not None
-        if self.best.outcome.defect == np.inf:
+            if _is_borne_out(rival := self._finished(trial, exact=False)) and (
+                not _is_borne_out(solution) or rival.objective < solution.objective
+            ):
+                solution = rival
+        return replace(solution, iterations=self.trials.iterations)
+
+    def _resumed(self, start: Solution) -> Trial:
+        motion = self.guesses.from_solution(start)
+        mesh, guessed = self._prepared(motion)
+        if len(mesh) < len(start.times) <= self.settings.most_intervals / 2:
+            mesh = mesh_like(self.equations, motion.lengths, start.times / start.times[-1])
+        scales = found_scales(self.equations, mesh, self.trials.points(motion, mesh), guessed)
+        return self.trials.run("warm start", motion, mesh, scales, _EXACT)
+
+    def _explored(self) -> list[Trial]:
+        """A rough trial from each guess, the best first."""
+        found: list[Trial] = []
+        for number, guess in enumerate(islice(self.guesses, _PERSEVERANCE * self.settings.starts), 1):
+            trial = self._rough(f"guess {number}", guess, gently=number % 2 == 1)
+            found = sorted([*found, trial], key=lambda each: each.rank)
+            self.best = found[0]
+            if number >= self.settings.starts and self.best.is_promising:
+                break
+        if found[0].outcome.defect == np.inf:
             raise RunError(
                 "the model, the objective or a limit has no finite value or derivative along any guess: look "
                 "for a root, a norm or a division in it, limit what it takes, or give the inputs a guess"
             )
-        return self.best
+        return found
 
-    def _finished(self, trial: _Trial, exact: bool) -> Solution:
-        """Refine and replay; and refine further while the replay departs."""
-        tolerance, rounds = self.settings.tolerance, self.settings.refinements
-        while True:
+    def _rough(self, title: str, guess: Motion, gently: bool) -> Trial:
+        mesh, scales = self._prepared(guess)
+        trial = None if gently else self.trials.run(title, guess, mesh, scales, _ROUGH)
+        if trial is None or not trial.is_promising:
+            trial = self.trials.run(title, guess, mesh, scales, _GENTLE)
+            if trial.is_sound:
+                tight = self.trials.run("tightened", trial.motion, mesh, scales, _ROUGH)
+                trial = tight if tight.is_promising or tight.rank < trial.rank else trial
+        if trial.is_sound and not 0.03 < trial.scales.objective / scales.objective < 30:
+            trial = self.trials.run("rescaled", trial.motion, mesh, trial.scales, _ROUGH)
+        if trial.is_sound and (plain := unwound(self.equations, self.guesses.angles, trial.motion, mesh)):
+            again = self.trials.run("unwound", plain, mesh, self._prepared(plain)[1], _ROUGH)
+            trial = again if again.is_promising else trial
+        return trial
+
+    def _prepared(self, guess: Motion) -> tuple[Mesh, Scales]:
+        mesh = first_mesh(self.equations, guess, self.settings.intervals, self.settings.most_intervals)
+        points = self.trials.points(guess, mesh)
+        return mesh, guessed_scales(self.equations, mesh, points, self.guesses.sizes, self.guesses.angles)
+
+    def _finished(self, trial: Trial, exact: bool) -> Solution:
+        """Refine and replay; and refine further, twice at most, while the replay departs."""
+        rounds = self.settings.refinements
+        for tolerance in self.settings.tolerance / np.array([1, 30, 900]):
             trial, rounds, settled = self._refined(trial, tolerance, rounds, exact)
-            solution = self._replayed(trial, "optimal" if settled else "feasible")
-            error, exact = solution.replay_error or 0.0, True
-            self.report(f"replay error {error:.2g}")
-            if error <= 30 * self.settings.tolerance or solution.status != "optimal" or error == np.inf:
-                return solution
-            if tolerance < 1e-3 * self.settings.tolerance or not rounds:
-                return solution
-            tolerance /= 30
+            solution = self.trials.replayed(self._stiffened(trial), "optimal" if settled else "feasible")
+            departs = 30 * self.settings.tolerance < (solution.replay_error or 0.0) < np.inf
+            if not (departs and rounds and solution.status == "optimal"):
+                break
+            exact = True
+        return solution
 
-    def _refined(self, trial: _Trial, tolerance: float, rounds: int, exact: bool) -> tuple[_Trial, int, bool]:
+    def _refined(self, trial: Trial, tolerance: float, rounds: int, exact: bool) -> tuple[Trial, int, bool]:
         """The last good trial, the rounds that are left, and whether its objective has settled."""
-        precision, shift = _EXACT if exact else _CLOSER, 0.0
+        manner, shift = _EXACT if exact else _CLOSER, 0.0
         while trial.is_sound:
             wanted = wanted_parts(self.equations, trial.mesh, trial.motion, trial.scales, tolerance)
             mesh = trial.mesh.split(affordable(wanted, self.settings.most_intervals if rounds else 0))
@@ -197,67 +158,31 @@ class _Search:
             elif exact:
                 return trial, rounds, trial.outcome.converged and (wanted.max() <= 1 or shift <= _SETTLED)
             else:
-                precision = _EXACT
-            scales = replace(trial.scales, points=self._points(trial.motion, mesh))
-            finer = self._solve("refined", trial.motion, mesh, scales, precision)
+                manner = _EXACT
+            finer = self.trials.run("refined", trial.motion, mesh, trial.scales, manner)
             if not finer.outcome.converged:
-                finer = self._solve("again", trial.motion, mesh, scales, precision._replace(warm=False))
+                finer = self.trials.run(
+                    "again", trial.motion, mesh, trial.scales, replace(manner, warm=False)
+                )
             if not finer.is_sound:
                 return (trial if exact else finer), rounds, False
-            shift = abs(finer.objective - trial.objective) / (abs(trial.objective) + 1e-2 * scales.objective)
-            stuck = finer.miss > max(1e-4, 0.5 * trial.miss)
-            trial, exact, precision = finer, precision is _EXACT, _EXACT
+            if finer.miss > max(1e-4, 0.5 * trial.miss):
+                return finer, rounds, False
+            shift = abs(trial.share(finer.objective - trial.objective))
+            trial, exact, manner = finer, manner is _EXACT, _EXACT
             self.best = trial
-            if stuck:
-                break
-        return trial, rounds, exact and trial.outcome.converged
+        return trial, rounds, False
 
-    def _replayed(self, trial: _Trial, status: Status) -> Solution:
-        floor = 1e-3 * trial.scales.sizes[self.channels.x]
-        solution = replayed(self.problem, self.solution(trial, status), floor)
-        if trial.is_sound or solution.replay is None:
-            return solution
-        # The points of the trial are no motion of the model, so only the replay shows what its laws break.
-        moments = solution.replay.moments
-        points = self._points(
-            replace(trial.motion, path=path_through(moments.times, moments.points)), trial.mesh
+    def _stiffened(self, trial: Trial) -> Trial:
+        """On the edge of what can be reached, even the last slight yielding of the ends buys much."""
+        if not trial.outcome.converged or trial.miss > 1e-4 or trial.share(trial.price) < 1e-5:
+            return trial
+        stiffer = self.trials.run(
+            "stiffened", trial.motion, trial.mesh, trial.scales, replace(_EXACT, give=1e-12)
         )
-        missed = violations(self.equations, trial.mesh, points, trial.scales)
-        objective = total(self.equations.costs, trial.mesh, points)
-        return replace(
-            solution, status="infeasible" if missed else "feasible", violations=missed, objective=objective
-        )
+        expected = stiffer.objective - trial.objective < 4 * trial.price and stiffer.miss < trial.miss / 10
+        return stiffer if stiffer.outcome.converged and expected else trial
 
-    def _guessed_scales(self, motion: Motion, mesh: Mesh) -> Scales:
-        return guessed_scales(self.equations, mesh, self._points(motion, mesh), self.guesses.sizes)
 
-    def _points(self, motion: Motion, mesh: Mesh) -> Array:
-        return self.channels.points(motion, mesh.places())
-
-    def _solve(self, title: str, motion: Motion, mesh: Mesh, scales: Scales, precision: _Pass) -> _Trial:
-        grid = Grid(self.channels, mesh)
-        program = Transcription(self.equations, self.beginning, grid, scales, motion).program(
-            precision.smoothing
-        )
-        outcome = minimise(
-            program, grid.variables(motion), precision.give, self.settings.iterations, precision.warm
-        )
-        self.iterations += outcome.iterations
-        points = program.points(outcome.variables)
-        trial = _Trial(
-            mesh,
-            grid.motion(outcome.variables),
-            found_scales(self.equations, mesh, points, scales),
-            outcome,
-            total(self.equations.costs, mesh, points),
-            scales.objective * float(outcome.misses @ outcome.misses) / precision.give,
-        )
-        self.best = self.best or trial
-        if outcome.interrupted:
-            raise KeyboardInterrupt
-        state = f"ends missed by {trial.miss:.1g}" if trial.is_sound else "limits or dynamics not met"
-        self.report(
-            f"{title:<10}  objective {trial.objective:<14.8g} {state} "
-            f"({len(mesh)} intervals, {outcome.iterations} iterations)"
-        )
-        return trial
+def _is_borne_out(solution: Solution) -> bool:
+    return solution.status == "optimal" and (solution.replay_error or 0.0) <= LARGEST_REPLAY_ERROR

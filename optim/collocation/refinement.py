@@ -16,6 +16,7 @@ from optim.shooting.radau import WEIGHTS
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 _PROBES = (_GAUSS_NODES + 1) / 2
 _PROBE_SLOPES = (np.arange(1, 4) * np.vander(_PROBES, 3, increasing=True)) @ TO_POWERS[1:]
+_DAMPING = 0.275  # the real eigenvalue of the method
 _MOST_PARTS = 6
 _SWITCH = 0.25  # a control that changes by this much of its size across one interval
 _NARROWEST = 1e-9
@@ -70,7 +71,7 @@ def wanted_parts(equations: Equations, mesh: Mesh, motion: Motion, scales: Scale
     """Into how many parts each interval should be split, as a real number."""
     probes = equations.channels.points(motion, mesh.places(_PROBES))
     wishes = [
-        (_dynamics_errors(equations, mesh, probes, scales) / tolerance) ** (1 / 4),
+        (dynamics_errors(equations, mesh, motion, scales) / tolerance) ** (1 / 4),
         (_cost_errors(equations, mesh, probes, scales) / tolerance) ** (1 / 2),
         (_overshoots(equations, mesh, probes, scales) / tolerance) ** (1 / 2),
         np.where(_switches(equations, mesh, scales), mesh.widths / (0.2 * np.sqrt(tolerance)), 0.0),
@@ -86,12 +87,20 @@ def affordable(wanted: Array, most: int) -> Indices:
     return parts
 
 
-def _dynamics_errors(equations: Equations, mesh: Mesh, probes: Array, scales: Scales) -> Array:
+def dynamics_errors(equations: Equations, mesh: Mesh, motion: Motion, scales: Scales) -> Array:
     """About how far the states stray within each interval, relative to their sizes."""
     states = equations.channels.x
+    sizes, probes = scales.sizes[states], equations.channels.points(motion, mesh.places(_PROBES))
     slopes = _PROBE_SLOPES @ scales.points[:, states].reshape(len(mesh), len(OFFSETS), -1)
     rates = equations.rates(probes).reshape(slopes.shape) * mesh.widths[:, None, None]
-    return 0.1 * (np.abs(rates - slopes) / scales.sizes[states]).max(axis=(1, 2), initial=0.0)
+    gains = np.nan_to_num(
+        [equations.rates.slopes(each)[:, states] for each in scales.points[2::4]], posinf=0, neginf=0
+    )
+    # A stiff state follows its slow companions however large its defect, as an implicit step shows.
+    damped = np.linalg.pinv(
+        np.eye(slopes.shape[2]) - _DAMPING * mesh.widths[:, None, None] * gains * sizes / sizes[:, None]
+    )
+    return 0.1 * np.abs(damped @ ((rates - slopes) / sizes).swapaxes(1, 2)).max(axis=(1, 2), initial=0.0)
 
 
 def _cost_errors(equations: Equations, mesh: Mesh, probes: Array, scales: Scales) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,9 +34,11 @@ class Scales:
         return self.of(condition.formula, condition.points(mesh))
 
 
-def guessed_scales(equations: Equations, mesh: Mesh, points: Array, typical: Array) -> Scales:
+def guessed_scales(
+    equations: Equations, mesh: Mesh, points: Array, typical: Array, angles: Sequence[str]
+) -> Scales:
     """For a rough motion, in which much may stand still that will have to move."""
-    sizes = np.maximum(guessed_sizes(equations, points), 0.3 * typical)
+    sizes = np.maximum(guessed_sizes(equations, points, angles), 0.3 * typical)
     return Scales(points, sizes, float(_cost_spreads(equations, mesh, points, sizes, 0.1).sum()) or 1.0)
 
 
@@ -56,7 +59,7 @@ def found_scales(equations: Equations, mesh: Mesh, points: Array, earlier: Scale
     return Scales(points, sizes, float(objective) or earlier.objective)
 
 
-def guessed_sizes(equations: Equations, points: Array) -> Array:
+def guessed_sizes(equations: Equations, points: Array, angles: Sequence[str]) -> Array:
     """What the motion and the declared nominal values show; then what the dynamics and the limits imply."""
     channels, dae = equations.channels, equations.problem.dae
     sizes = np.abs(points).max(axis=0)
@@ -68,6 +71,7 @@ def guessed_sizes(equations: Equations, points: Array) -> Array:
         if quantity.name in channels.inputs:
             declared[channels.inputs[quantity.name].start] = quantity.term().nominal or 0.0
     sizes = np.maximum(np.where(sizes > 1e-13, sizes, 0.0), declared)
+    sizes[[channels.inputs[name].start for name in angles]] = 1.0
 
     ranges = equations.ranges(0)
     ranges[:, channels.design] = np.reshape(

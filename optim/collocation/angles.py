@@ -1,0 +1,55 @@
+"""Controls that are angles. A law that gains a full turn on its way is a needless local optimum."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dae_models.compiler.dae import Array
+from dae_models.solvers.laws import Law
+from optim.collocation.equations import Equations
+from optim.collocation.mesh import Mesh
+from optim.collocation.motion import Motion
+
+_STEADY = 0.8  # radians within one interval
+
+
+def angles_among(equations: Equations, points: Array) -> list[str]:
+    """The controls for which a full turn changes nothing at these points, apart from their own limits."""
+    limits = [limit for limit in equations.limits if equations.channel_of(limit) is None]
+    sums = [*equations.costs, *(part for _, parts in equations.caps for part in parts)]
+    formulas = [equations.rates, equations.algebraic]
+    formulas += [each.formula for each in (*limits, *equations.ends, *equations.law_ends)]
+    formulas += [each.formula for each in sums]
+
+    def values(name: str, turn: float) -> Array:
+        turned = points + turn * (np.arange(points.shape[1]) == equations.channels.inputs[name].start)
+        return np.nan_to_num(np.hstack([formula(turned) for formula in formulas]))
+
+    def repeats(name: str) -> bool:
+        plain, part, full = (values(name, 0.3 + turn) for turn in (0.0, 2.0, 2 * np.pi))
+        effect = np.abs(part - plain).max(axis=0)
+        return bool(effect.any() and np.all(np.abs(full - plain).max(axis=0) <= 1e-6 * effect))
+
+    return [each.name for each in equations.channels.controls if repeats(each.name)]
+
+
+def unwound(equations: Equations, angles: Sequence[str], motion: Motion, mesh: Mesh) -> Motion | None:
+    """The motion without the full turns of those angles that have no limits; None if there are none."""
+    times = mesh.places(np.array([0.1, 0.5, 0.9])).times(motion.lengths).reshape(-1, 3)
+    laws = {}
+    for name in angles:
+        at, values = equations.channels.inputs[name].start, motion.laws[name](times)
+        steady = np.ptp(values, axis=1) < _STEADY
+        if steady.sum() < 2 or any(
+            np.isfinite(equations.ranges(each)[:, at]).any() for each in equations.motion
+        ):
+            continue
+        kept = values[steady, 1]
+        plain = np.unwrap(np.arctan2(np.sin(kept), np.cos(kept)))
+        if np.abs(plain - kept).max() > 1:
+            filled = np.interp(times[:, 1], times[steady, 1], plain)
+            laws[name] = Law.through(times[:, 1], filled)
+    return replace(motion, laws={**motion.laws, **laws}) if laws else None
