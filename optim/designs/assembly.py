@@ -22,6 +22,7 @@ from dae_models.systems.base import Outcome
 from optim.designs.base import Design, Table
 from optim.designs.payout import table_times
 from optim.problem import Problem
+from optim.shooting import Shooting
 from optim.solution import Solution, SolveError
 
 Ends = Sequence[float | None]  # a value and its derivatives, with None for one that is free
@@ -34,6 +35,9 @@ _MISS = 1e-4  # of a signal's range: how far the replay may lie from an end cond
 
 class AssemblyDesign(Design[Assembly]):
     """The whole model is designed on, as an assembly has no coarser mesh."""
+
+    # Tighter than for limits, which have margins: an end condition has none.
+    method = Shooting(tolerance=1e-3, iterations=80, feasibility=1e-6)
 
     def __init__(self, system: Assembly) -> None:
         super().__init__(system)
