@@ -19,7 +19,7 @@ def remove_aliases(
     remaining = []
     for equation in equations:
         pair = None if equation.unknown else _as_sum(equation.residual)
-        if pair is None or not _eliminate(*(_followed(each, found) for each in pair), found, kept):
+        if pair is None or not _eliminate(_followed(pair[0], found), _followed(pair[1], found), found, kept):
             remaining.append(equation)
     for quantity, signed in found.items():
         sign, term = _followed(signed, found)

@@ -10,6 +10,7 @@ from scipy.sparse import csc_array
 
 from dae_models.compiler.dae import Array, Dae
 from dae_models.compiler.jacobians import sparse_jacobian
+from dae_models.compiler.reduction import Invariant
 from dae_models.language.declarations import Equation
 from dae_models.language.symbols import column, terms_in
 from dae_models.solvers.kernels import Kernel
@@ -26,7 +27,11 @@ class Conditions:
         reduced = dae.reduced
         self.terms = [*dae.states, *dae.algebraics]
         self.column_levels = np.array([*reduced.levels, *[0] * len(dae.algebraics)], dtype=int)
-        self.sources = [*reduced.invariants, *(reduced.equations[row] for row in dae.algebraic_rows), *extra]
+        self.sources: list[Invariant | Equation] = [
+            *reduced.invariants,
+            *(reduced.equations[row] for row in dae.algebraic_rows),
+            *extra,
+        ]
         level_of = dict(zip(dae.states, reduced.levels, strict=True)) | dict.fromkeys(reduced.unknowns, 0)
         self.row_levels = np.array(
             [each.level for each in reduced.invariants]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -65,15 +66,16 @@ class Crossings:
                 if found := self._scan(probe, left, right, depth + 1):
                     return found
             elif (firing := self._firing(values[index + 1])).any():
-                time = _first_root(
-                    lambda time, among=firing: (self.sides * probe(time))[among].min(), left, right
-                )
+                time = _first_root(partial(self._margin, probe, firing), left, right)
                 fired = self._firing(there := probe(time))
                 self._move_on(there)
                 return time, fired
             else:
                 self._move_on(values[index + 1])
         return None
+
+    def _margin(self, probe: Probe, among: Flags, time: float) -> float:
+        return (self.sides * probe(time))[among].min()
 
     def _firing(self, values: Array) -> Flags:
         return self.live & (self.sides * values < 0) & (self.sides != self.directions)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import casadi as ca
 import numpy as np
 
@@ -49,7 +51,7 @@ def fault_at(
             "division by zero, the root or logarithm of a negative number, or a length that has collapsed"
         )
     if len(unknowns) and (null := null_vectors(matrix, singular)) is not None:
-        rows, columns = (np.flatnonzero(np.abs(vector) > 0.05 * np.abs(vector).max()) for vector in null)
+        rows, columns = (np.flatnonzero(np.abs(each) > 0.05 * np.abs(each).max()).tolist() for each in null)
         unsettled = listed([dae.reduced.unknowns[index].name for index in columns])
         return (
             f"the equations are singular, and do not settle {unsettled}. These repeat each other or have "
@@ -57,7 +59,7 @@ def fault_at(
             "Look for a redundant constraint, a dead point of a linkage, or a motion that carries no mass"
         )
     if not np.isfinite(unknowns).all():
-        names = [dae.reduced.unknowns[index].name for index in np.flatnonzero(~np.isfinite(unknowns))]
+        names = [term.name for term in compress(dae.reduced.unknowns, ~np.isfinite(unknowns))]
         return (
             f"{listed(names)} cannot be computed, as a coefficient that was not zero when the model was "
             "compiled is zero now. Declare the parameter with that value, instead of changing it for the run"

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from ctypes import addressof
 from dataclasses import dataclass
+from itertools import compress
 
 import casadi as ca
 import numpy as np
@@ -150,8 +151,7 @@ class Events:
     def record(self, time: float, due: Flags, acted: Sequence[int]) -> None:
         """Note that events came up and that some were enabled; refuse to go on if they chatter."""
         self._served[due & self._timed] = self._times[due & self._timed]
-        for index in np.flatnonzero(due):
-            self._recent.append((time, self.declared[index].name))
+        self._recent.extend((time, event.name) for event in compress(self.declared, due))
         for index in acted:
             self._spent[index] = self.declared[index].once
             self._refuse_accumulation(index, time)

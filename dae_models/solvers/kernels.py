@@ -37,9 +37,9 @@ class Kernel:
         self.outputs = [np.zeros(function.nnz_out(index)) for index in range(function.n_out())]
         self._buffer, self.run = function.buffer()
         for index, array in enumerate(self.inputs):
-            self._buffer.set_arg(index, memoryview(array))
+            self._buffer.set_arg(index, array.data)
         for index, array in enumerate(self.outputs):
-            self._buffer.set_res(index, memoryview(array))
+            self._buffer.set_res(index, array.data)
 
     def __call__(self, *arguments: ArrayLike) -> list[Array]:
         for array, argument in zip(self.inputs, arguments, strict=True):

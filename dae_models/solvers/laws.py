@@ -30,7 +30,7 @@ class Law:
     coefficients: Array
 
     @classmethod
-    def piecewise(cls, pieces: Sequence[tuple[float, Sequence[float]]]) -> Law:
+    def piecewise(cls, pieces: Sequence[tuple[float, Sequence[float] | Array]]) -> Law:
         """From pairs of a starting time and coefficients, lowest power first. Empty pieces are dropped."""
         breaks = np.array([start for start, _ in pieces], dtype=float)
         coefficients = np.zeros((len(pieces), INPUT_ORDERS))
@@ -86,7 +86,8 @@ class Law:
         powers = np.vander(nodes, INPUT_ORDERS, increasing=True)
         edges = np.linspace(0, duration, 65)
         size = max(abs(float(function(time))) for time in edges)
-        spans, pieces = list(zip(edges[-2::-1], edges[:0:-1], strict=True)), []
+        spans = list(zip(edges[-2::-1], edges[:0:-1], strict=True))
+        pieces: list[tuple[float, Array]] = []
         while spans:
             start, end = spans.pop()
             values = np.array([float(function(time)) for time in start + (end - start) * nodes])

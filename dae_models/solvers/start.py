@@ -88,7 +88,7 @@ def _nominals(terms: list[Term], point: Array) -> Array:
 def _search(plan: _Plan, linearise: Linearisation, guess: Array, nominals: Array) -> Array:
     conditions, scatter = plan.conditions, np.random.default_rng(0)
     everything = np.arange(len(conditions.sources))
-    failures = []
+    failures: list[Array] = []
     for attempt in range(_ATTEMPTS):
         point = guess.copy()
         # A guess may sit where the conditions have no gradient, as the origin does for a circle.

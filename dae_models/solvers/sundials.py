@@ -88,9 +88,10 @@ def api() -> Api | None:
             library = ctypes.CDLL(
                 str(min(path for path in paths if path.suffix in (".so", ".dylib", ".dll")))
             )
-            for name, (result, *arguments) in signatures.items():
+            for name, signature in signatures.items():
                 function = getattr(library, name)
-                function.restype, function.argtypes = _TYPES[result], [_TYPES[each] for each in arguments]
+                function.restype, *arguments = (_TYPES[letter] for letter in signature)
+                function.argtypes = arguments
                 setattr(functions, name, function)
     except (OSError, AttributeError, ValueError):
         return None
