@@ -231,7 +231,7 @@ def test_cart_swings_its_pole_up_with_the_work_that_takes():
 @pytest.mark.slow
 @pytest.mark.parametrize(("degrees", "published"), [(180, 3.2431), (90, 2.4211)])
 def test_fastest_turn_leaves_the_eigenaxis(degrees, published):
-    """Bilimoria and Wie's sphere. All four parts of the quaternion are fixed, though its norm leaves three."""
+    """Bilimoria and Wie's sphere. All four parts of the quaternion are fixed, one more than is free."""
     m = Model("sphere")
     scalar, *axis = states(m, w=1.0, x=0.0, y=0.0, z=0.0)
     axis, rate = ca.vertcat(*axis), ca.vertcat(*states(m, p=0.0, q=0.0, r=0.0))

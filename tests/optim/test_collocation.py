@@ -98,7 +98,9 @@ def test_given_law_keeps_its_own_clock_under_a_free_duration(cart):
     problem = Problem(c.model, (0.5, 1.5, 5.0))
     problem.prescribe(c.u, Law.piecewise([(0.0, [2.0]), (1.0, [2.0, -2.0])]))
     problem.minimize(final=-c.x)
-    assert problem.solve(QUICK).duration == pytest.approx(2 + np.sqrt(3), rel=1e-4)
+    solution, late = problem.solve(QUICK), 1 + np.sqrt(3)
+    assert -solution.objective == pytest.approx(1 + 2 * late + late**2 - late**3 / 3, rel=1e-5)
+    assert solution.duration == pytest.approx(1 + late, rel=1e-3)  # the objective is flat in it
 
 
 def test_jump_of_a_given_law_gets_an_edge():
