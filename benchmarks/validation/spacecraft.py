@@ -7,22 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from dae_models.systems.registry import load_system
+from dae_models.systems.spacecraft.system import Spacecraft
 
 SCENARIOS = Path(__file__).parents[2] / "scenarios"
 
 _INERTIA = [[83530, -4710, -7700], [-4710, 261290, 180], [-7700, 180, 317670]]
-_RATE_GAIN = [[111.10205, -3.28921, 2.35463], [-3.28921, 237.23349, -1.27447], [2.35463, -1.27447, 40.35937]]
-_ATTITUDE_GAIN = [
-    [0.148310, -0.001726, 0.004732],
-    [-0.001726, 0.215409, -0.001302],
-    [0.004732, -0.001302, 0.005266],
-]
 
 _INTRODUCTION = """\
 ## Spacecraft
 
 Shestoperov (2022) gives no appendage data, so the craft is a stand-in with the published total inertia.
-What depends on the rigid craft alone must agree. What depends on the modes can agree only roughly.
+What depends on the modes can therefore agree only roughly.
 The slew is `spacecraft_orbital_slew.yaml`, and plain stabilisation is `spacecraft_orbital_hold.yaml`.
 """
 
@@ -38,7 +33,7 @@ Where we depart from the dissertation as printed:
 
 def table() -> str:
     """A Markdown section with the comparison and the errata."""
-    slew, hold = (load_system(SCENARIOS / f"spacecraft_orbital_{name}.yaml") for name in ("slew", "hold"))
+    slew, hold = _load("slew"), _load("hold")
     names = ["torque", "wheel_momentum", "control.error", "control.rate_error"]
     spline, plain = slew.run().audit, hold.run().audit
     torque, momentum, error, rate_error = (np.abs(each).max() for each in spline.evaluate(names))
@@ -46,17 +41,15 @@ def table() -> str:
     panels, antenna = (shaken[:, part].max() / calm[:, part].max() for part in (slice(4), slice(4, None)))
 
     steady = ["initial={attitude: orbital, coordinates: steady}", "simulate.duration=1"]
-    bent = load_system(SCENARIOS / "spacecraft_orbital_hold.yaml", steady).run().rows["inertia"][0]
-    inertia, gains = slew.model.rigid_inertia, slew.model.gains
+    bent = _load("hold", *steady).run().rows["inertia"][0]
+    inertia = slew.model.rigid_inertia
     rows = [
         ("Figure", "Published", "Ours"),
         ("---",) * 3,
-        ("Inertia tensor, kg m²", "83530, 261290, 317670 on the diagonal", _within(inertia, _INERTIA)),
-        ("Rate gain, N m s", "111.102, 237.233, 40.359 on the diagonal", _within(gains.rate, _RATE_GAIN)),
         (
-            "Attitude gain, N m",
-            "0.14831, 0.21541, 0.00527 on the diagonal",
-            _within(gains.attitude, _ATTITUDE_GAIN),
+            "Inertia tensor, which the stand-in is built to match, kg m²",
+            "83530, 261290, 317670 on the diagonal",
+            f"within {np.abs(inertia - _INERTIA).max():.0e}",
         ),
         (
             "Change of inertia by the steady deflection, kg m²",
@@ -73,5 +66,7 @@ def table() -> str:
     return "\n".join([_INTRODUCTION, "".join(f"| {' | '.join(row)} |\n" for row in rows), _ERRATA])
 
 
-def _within(ours: np.ndarray, published: object) -> str:
-    return f"all nine entries within {np.abs(ours - np.array(published)).max():.1e}"
+def _load(name: str, *overrides: str) -> Spacecraft:
+    system = load_system(SCENARIOS / f"spacecraft_orbital_{name}.yaml", overrides)
+    assert isinstance(system, Spacecraft)
+    return system

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import casadi as ca
 import numpy as np
@@ -150,7 +151,7 @@ class ModalAppendage(Component):
 
         spread, whirl = ca.SX.zeros(3, 3), ca.SX.zeros(3)
         once = np.triu(np.ones((count, count)), 1) + np.eye(count) / 2
-        for a, b in zip(*np.triu_indices(3), strict=True):
+        for a, b in combinations_with_replacement(range(3), 2):
             pairs = (second[:, :, a, b] + second[:, :, b, a]) * once
             weights = self._nonzeros(f"second_moment_{'xyz'[a]}{'xyz'[b]}", pairs)
             spread[a, b] = spread[b, a] = ca.dot(terms, weights @ terms)

@@ -48,11 +48,11 @@ class ReactionWheels(Component):
             self.initial(self.stored, start)
             if command is None:
                 command = self.input("command", "xyz", default=0.0, unit="N*m")
-            torque = self._drive(expression(command), max_torque, max_momentum)
+            torque = self._driven(expression(command), max_torque, max_momentum)
         self.torque = self.signal("torque", torque, "N*m", "xyz")
         self.force(self.torque, self.mount.rate)
 
-    def _drive(self, torque: ca.SX, max_torque: Value, max_momentum: Value) -> ca.SX:
+    def _driven(self, torque: ca.SX, max_torque: Value, max_momentum: Value) -> ca.SX:
         gyroscopic = ca.cross(self.mount.rate, self.stored)
         if max_torque is not None:
             most = self.parameter("max_torque", max_torque, "N*m")

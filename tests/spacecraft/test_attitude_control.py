@@ -18,7 +18,7 @@ STIFF = TRACKING | {"gains": {"rate": [40, 50, 20], "attitude": [40, 50, 20]}}
 IDENTITY = {"w": 1, "x": 0, "y": 0, "z": 0}
 
 
-def test_the_published_weights_give_the_published_gains(build):
+def test_the_published_weights_give_the_recomputed_gains(build):
     gains = build(control=TRACKING).model.gains
     rate = [[111.10205, -3.28921, 2.35463], [-3.28921, 237.23349, -1.27447], [2.35463, -1.27447, 40.35937]]
     attitude = [

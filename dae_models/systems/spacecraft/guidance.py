@@ -99,7 +99,7 @@ def _start_of_table(scenario: SpacecraftScenario, laws: Laws, stated: Waypoint) 
         return Waypoint(0.0, attitude, rate)
     gaps = {
         "attitude": _angle(attitude, first.attitude),
-        "rate": np.linalg.norm(rate - first.rate) * end_of(laws),
+        "rate": np.linalg.norm(np.array(rate) - first.rate) * end_of(laws),
     }
     for key, gap in gaps.items():
         if gap > _AGREEMENT:

@@ -84,7 +84,7 @@ def read_laws(file: Path) -> Laws:
     """The path through the rows of a table, with its first row at t = 0."""
     times, rows = _checked_rows(file, read_table(file, LAW_UNITS))
     # Rounding in the attitudes is amplified by the square of the row rate, so closer rows can fit worse.
-    strides = 2 ** np.arange(max(1, math.ceil(math.log2(len(times))) - 2))
+    strides = [2**power for power in range(max(1, math.ceil(math.log2(len(times))) - 2))]
     fits = [_through(times, rows, stride) for stride in strides]
     mismatches = np.array([_mismatch(laws, times, rows) for laws in fits])
     best = np.flatnonzero(mismatches <= max(1.5 * mismatches.min(), 1e-9))[-1]

@@ -182,10 +182,11 @@ class Spacecraft(System[SpacecraftScenario]):
         settling, has_slew = outcome.settling, outcome.law_end > 0
         end = settling and settling.rows(0 if has_slew else -1)
         when = "as the slew ends" if has_slew else "at the end"
-        residual = end and max(float(end["vibration_energy"]), 0.0)
+        residual = max(float(end["vibration_energy"]), 0.0) if end else None
+        error = float(end["attitude_error"]) if end else None
         metrics = {
             "residual_energy": Figure(residual, "J", f"Energy of vibration {when}"),
-            "attitude_error": Figure(end and float(end["attitude_error"]), "rad", f"From the target, {when}"),
+            "attitude_error": Figure(error, "rad", f"From the target, {when}"),
         }
         if self.scenario.tracking:
             peak = float(outcome.audit["attitude_error"].max())
