@@ -62,8 +62,7 @@ class Equations:
         self.everywhere, self.motion = range(channels.segment_count), range(len(channels.phases))
         self.rates = channels.formula(channels.entries(channels.length) * dae.ode)
         self.algebraic, self.invariants = channels.formula(dae.alg), channels.formula(dae.invariants)
-        pulls = ca.dot(channels.entries(channels.multipliers), dae.invariants)
-        self.corrections = channels.formula(ca.gradient(pulls, dae.x))
+        self.corrections = channels.formula(self._corrections())
 
         self.costs = [*self._costs(problem, self.motion), *self._squares(problem.squares)]
         self.caps = [(cap, self._squares(cap.squares)) for cap in problem.caps]
@@ -91,6 +90,18 @@ class Equations:
             if segment in limit.segments and (at := self.channel_of(limit)) is not None:
                 ranges[:, at] = np.clip(ranges[:, at], limit.bound.lower[0], limit.bound.upper[0])
         return ranges
+
+    def _corrections(self) -> ca.SX:
+        """The multipliers move the states across the invariants: positions for those of the positions, and
+        so on. Weights by the states' ranges would let a small error in one shift another far."""
+        dae, multipliers = self.problem.dae, self.channels.entries(self.channels.multipliers)
+        levels = np.array([each.level for each in dae.reduced.invariants])
+        moves = ca.SX.zeros(dae.x.numel())
+        for level in np.unique(levels):
+            pulls = ca.dot(multipliers * (levels == level).astype(float), dae.invariants)
+            weights = np.nan_to_num(dae.state_nominals, nan=1.0) ** 2 * np.equal(dae.reduced.levels, level)
+            moves += ca.gradient(pulls, dae.x) * weights
+        return moves
 
     def _condition(self, bound: Bound, segments: range, where: Literal["path", "start", "end"]) -> Condition:
         return Condition(bound, self.channels.formula(self.problem.dae.express(bound.value)), segments, where)

@@ -38,6 +38,7 @@ _WARM = {
     "bound_frac": 1e-4,
     "bound_mult_init_method": "mu-based",
 }
+_PATIENCE = 80  # iterations, after which a warm start is taken for no help
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,11 @@ def minimise(program: Program, first: Array, give: float, iterations: int, warm:
     scaled = Scaled(program, give)
     statement, derivatives = scaled.functions()
     watch, start = _Watch(), scaled.first(first, derivatives["jac_g"])
-    settings = _ALWAYS | (_WARM if warm else _COLD) | {"max_iter": iterations}
+    settings = (
+        _ALWAYS
+        | (_WARM if warm else _COLD)
+        | {"max_iter": min(iterations, _PATIENCE) if warm else iterations}
+    )
     options = _SILENCE | derivatives | {"iteration_callback": watch, "ipopt": settings}
     with _deferring_interrupts(watch):
         solver = ca.nlpsol("collocation", "ipopt", statement, options)

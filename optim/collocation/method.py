@@ -82,8 +82,8 @@ class _Search:
         solution = self._finished(first, exact=False)
         # A coarse mesh can flatter a motion, or admit one that does not exist.
         for trial in others[: _FINALISTS - 1]:
-            beaten = _is_borne_out(solution) and trial.share(solution.objective - trial.rank[1]) < _SETTLED
-            if beaten or not trial.is_promising:
+            lead = trial.share(solution.objective - trial.objective - 3 * trial.price)
+            if (_is_borne_out(solution) and lead < _SETTLED) or not trial.is_promising:
                 break
             if _is_borne_out(rival := self._finished(trial, exact=False)) and (
                 not _is_borne_out(solution) or rival.objective < solution.objective

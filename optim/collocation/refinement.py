@@ -33,7 +33,7 @@ def first_mesh(equations: Equations, motion: Motion, intervals: int, most: int) 
     )
     radians = np.abs(np.linalg.eigvals(gains).imag).max(axis=1, initial=0).reshape(-1, 2).min(axis=1)
     least = max(intervals / len(coarse.edges), intervals / 3)
-    counts = np.maximum(np.minimum(radians, most / 3 / len(coarse.edges)), least)
+    counts = np.maximum(np.minimum(1.5 * radians, most / 3 / len(coarse.edges)), least)
     return coarse.split(np.ceil(coarse.widths * counts[coarse.segments] - 1e-9).clip(1).astype(np.intp))
 
 

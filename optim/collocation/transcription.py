@@ -41,7 +41,8 @@ class Transcription:
         """`smoothing` weighs the squared steps between the scaled coefficients of the laws."""
         grid, channels, equations = self.grid, self.channels, self.equations
         sizes, centres = self.scales.sizes.copy(), np.zeros(channels.width)
-        sizes[channels.multipliers] = 1 / self.invariant_sizes
+        reach = np.abs(equations.corrections.slopes(self.first)[:, channels.multipliers].T) / self.state_sizes
+        sizes[channels.multipliers] = [1 / (each.max() or 1.0) for each in reach]
         centres[channels.x] = self.scales.points[:, channels.x].mean(axis=0)
         steps = [
             law.roughness() @ grid.pick(grid.coefficients[law.name]) / sizes[channels.inputs[law.name]][-1]
@@ -71,7 +72,7 @@ class Transcription:
             sizes[grid.owners],
             Rows(self._sum(equations.costs), np.array([self.scales.objective])),
             np.sqrt(smoothing) * sparse.vstack([sparse.csr_array((1, len(lower))), *steps]),
-            [each for each in rows if len(each.sizes)],
+            [each for each in rows if len(each.sizes)] or [Rows([], np.ones(1), -np.inf, np.inf)],
         )
 
     def _ranges(self) -> Array:
@@ -99,7 +100,7 @@ class Transcription:
         sizes = np.tile(self.state_sizes, len(stages))
         uses = [Use(equations.rates, stages, widths)]
         if len(self.held):
-            uses.append(Use(equations.corrections, stages, sparse.diags_array(sizes**2)))
+            uses.append(Use.each(equations.corrections, stages))
         yield Rows(uses, sizes, linear=-slopes @ grid.pick(grid.x))
         yield _chosen(equations.invariants, stages, self.held, self.invariant_sizes)
         every = np.arange(len(grid.z))
