@@ -31,6 +31,7 @@ class Action:
     function: ca.Function  # gives whether it is enabled, the new values and the impulses
     places: list[int]
     pushed: list[int]
+    unsettles: bool  # whether constraints or algebraic equations may be broken afterwards
 
 
 class _Compiled:
@@ -82,11 +83,12 @@ def _action(dae: Dae, event: Event, settable: dict[Term, int], pushable: dict[Te
     )
     _, pushed = locate(event.forces, pushable, "which can carry no impulse: name a parameter or an input")
     values = dae.express(column([event.enabled, event.values * column(signs), event.impulses]))
-    return Action(
-        dae.function("action", ca.vertsplit(values, np.cumsum([0, 1, len(places), len(pushed)]).tolist())),
-        places,
-        pushed,
+    function = dae.function(
+        "action", ca.vertsplit(values, np.cumsum([0, 1, len(places), len(pushed)]).tolist())
     )
+    held = column([dae.invariants, dae.alg])
+    unsettles = bool(pushed) or ca.depends_on(held, column([dae.x, dae.p])[places] if places else column([]))
+    return Action(function, places, pushed, unsettles)
 
 
 class Events:

@@ -183,10 +183,11 @@ class Run:
                 assigned += action.places
         if not np.isfinite(values).all():
             raise RunError(f"event {events.declared[acted[0]].name} sets a value that is not a finite number")
-        if assigned or impulses.any():
+        if assigned:
             self.point = np.concatenate([values[:states], self.point[states:]])
             self.parameters = values[states:]
             self._load()
+        if any(events.actions[index].unsettles for index in acted):
             self._settle(impulses, [place for place in assigned if place < states])
         after = self._moment()
         fired = [events.declared[index] for index in acted]
