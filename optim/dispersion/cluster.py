@@ -20,6 +20,8 @@ _SAME_INSTALLATION = "The scheduler and every worker need the same version of un
 
 class Cluster:
     def __init__(self, address: str) -> None:
+        if not address.strip():
+            raise InputError("--scheduler is empty. Write it as tcp://HOST:PORT.")
         try:
             import distributed
         except ImportError:

@@ -78,7 +78,7 @@ class Output:
                     (stage / name).parent.mkdir(parents=True, exist_ok=True)
                     (stage / name).write_bytes(content)
             self._write_rows(stage / "samples.csv")
-            self._write_report(stage)
+            self._try_report(stage)
             (stage / SUMMARY).write_text(to_json(self._summary()), encoding="utf-8")
 
     def _law_name(self, number: int) -> str:
@@ -100,6 +100,14 @@ class Output:
                 numbers += [value for name in limits for value in row.reached.get(name, (None, None))]
                 texts = map(as_text, [" ".join(row.broken), " ".join(row.doubts), row.failure or ""])
                 writer.writerow([row.sample, "failed" if row.failure else "ok", *numbers, *texts])
+
+    def _try_report(self, stage: Path) -> None:
+        """A fault in drawing must not cost the numbers."""
+        try:
+            self._write_report(stage)
+        except (ValueError, ArithmeticError) as error:
+            message = f"The report could not be drawn ({error}). The numbers are saved."
+            warnings.warn(message, UnreelWarning, stacklevel=1)
 
     def _write_report(self, stage: Path) -> None:
         from dae_models.files.report import render_page

@@ -51,7 +51,7 @@ def corners(spreads: Sequence[Spread]) -> Array:
         return np.array(list(itertools.product(*map(ends, spreads))))
     signs = hadamard(2 ** math.ceil(math.log2(len(spreads))))[:, : len(spreads)]
     lower, upper = np.transpose([ends(each) for each in spreads])
-    return np.where(np.vstack([signs, -signs]) > 0, upper, lower)
+    return np.array(np.where(np.vstack([signs, -signs]) > 0, upper, lower))
 
 
 def ends(spread: Spread) -> tuple[float, float]:

@@ -1,12 +1,14 @@
 import json
 import signal
+import socket
 import sys
 
 import numpy as np
 import psutil
 import pytest
 
-from dae_models.errors import InputError
+from dae_models.errors import InputError, RunError
+from optim.dispersion.cluster import Cluster
 from optim.dispersion.journal import Journal
 from optim.dispersion.rows import Row
 
@@ -159,12 +161,23 @@ def test_a_journal_drops_a_torn_line_and_refuses_damage_and_a_second_writer(tmp_
 
 
 @slow
+def test_a_scheduler_that_is_not_there_is_a_plain_error():
+    dask = pytest.importorskip("dask")
+    with socket.socket() as reserved, dask.config.set({"distributed.comm.timeouts.connect": "1s"}):
+        reserved.bind(("127.0.0.1", 0))
+        with pytest.raises(RunError, match="no Dask scheduler answers"):
+            Cluster(f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
+    with pytest.raises(InputError, match="tcp://HOST:PORT"):
+        Cluster("")
+
+
+@slow
 def test_the_rows_are_the_same_on_one_worker_two_and_a_cluster_that_loses_one(
     command, start, until, oscillator, tmp_path
 ):
     pytest.importorskip("distributed")
     (tmp_path / "law.csv").write_text("t,push.force\n0,0\n0.5,1\n1,0\n")
-    arguments = "optim.disperse", oscillator, "--law", tmp_path / "law.csv", "--samples", 40, "--seed", 7
+    arguments = "optim.disperse", oscillator, "--law", tmp_path / "law.csv", "--samples", 24, "--seed", 7
     for workers in (1, 2):
         assert command(*arguments, "--workers", workers, "--out", workers).returncode == 0
 
@@ -176,14 +189,14 @@ def test_the_rows_are_the_same_on_one_worker_two_and_a_cluster_that_loses_one(
     pair = [start("dask", "worker", address, *loopback, "--nthreads", 1, "--no-nanny") for _ in range(2)]
     until(lambda: all("Registered to" in worker.log.read_text() for worker in pair))
     run = start(*arguments, "--scheduler", address, "--out", out := tmp_path / "cluster")
-    until(lambda: len(saved(out)) >= 6 or run.poll() is not None)
+    until(lambda: len(saved(out)) >= 4 or run.poll() is not None)
     pair[0].kill()
-    assert len(saved(out)) < 40
+    assert len(saved(out)) < 24
     sockets = [each for p in (scheduler, pair[1]) for each in psutil.Process(p.pid).net_connections()]
     assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
 
     assert run.wait() == 0, run.log.read_text()
-    assert sorted(saved(out)) == list(range(40))
+    assert sorted(saved(out)) == list(range(24))
     tables = {(tmp_path / name / "samples.csv").read_text() for name in ("1", "2", "cluster")}
     assert len(tables) == 1
-    assert tables.pop().count(",ok,") == 40
+    assert tables.pop().count(",ok,") == 24

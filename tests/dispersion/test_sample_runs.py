@@ -19,6 +19,13 @@ SAIL = ["blades.segments=2", "blades.length=0.3", "simulate.duration=12"]
 slow = pytest.mark.slow
 
 
+def agree(*rows):
+    first, second = (
+        {name: value for name, value in row.metrics.items() if value is not None} for row in rows
+    )
+    return first == pytest.approx(second, rel=1e-5, abs=1e-14)
+
+
 def study_of(system, folder, law=None, **choices):
     return Study(Job("disperse", "test", system, folder, True, []), Choices(**choices), law, [])
 
@@ -53,8 +60,8 @@ def test_a_sample_equals_a_fresh_run(repository, name, overrides, values, is_sha
         row = row_of(sample, system, varied)
     assert (system.model is unchanged.model) == is_shared
     assert row.failure is None
-    assert row.metrics == pytest.approx(expected.metrics, rel=1e-5, abs=1e-14)
-    assert row.metrics != pytest.approx(row_of(sample, unchanged, outcome).metrics, rel=1e-5, abs=1e-14)
+    assert agree(row, expected)
+    assert not agree(row, row_of(sample, unchanged, outcome))
 
 
 def test_a_direction_is_no_parameter_and_still_takes_effect(oscillator):
@@ -83,7 +90,11 @@ def test_a_shaper_and_a_controller_do_not_learn_the_true_craft(repository, tmp_p
     overrides = ["slew.profile=zvd", "slew.duration=200", "control.law=tracking"]
     nominal = load_system(repository / "scenarios/spacecraft_slew.yaml", overrides)
     with closing(Bench(study_of(nominal, tmp_path, samples=1).bundle)) as bench:
-        changes = {"craft.appendages.0.modes.0.frequency": 0.5, "craft.hub.mass": 1000, "craft.total": None}
+        changes = {
+            "craft.appendages.0.modes.0.frequency_hz": 0.5,
+            "craft.hub.mass": 1000,
+            "craft.total": None,
+        }
         sample = type(nominal)(with_values(bench.scenario, changes))
     np.testing.assert_allclose(sample.model.gains.rate, nominal.model.gains.rate, rtol=1e-9)
     for name, law in nominal.laws().items():
