@@ -15,7 +15,7 @@ from dae_models.files.folder import publishing
 from dae_models.files.record import RESULT_FORMAT
 from dae_models.files.summary import to_json
 from dae_models.files.terminal import print_tables
-from dae_models.solvers.modes import natural_modes
+from dae_models.solvers.modes import Modes
 from dae_models.solvers.schedule import Schedule
 from dae_models.solvers.start import consistent_start
 from dae_models.systems.base import System
@@ -72,7 +72,14 @@ def structure(system: System[Any]) -> Findings:
 
 
 def spectrum(system: System[Any]) -> Findings:
-    found = natural_modes(system.model, inputs=system.laws())
+    spectra = system.spectra()
+    first, *others = ({"title": title, **_mode_data(found)} for title, found in spectra.items())
+    return Findings(
+        [_mode_table(title, found) for title, found in spectra.items()], {**first, "others": others}
+    )
+
+
+def _mode_table(title: str, found: Modes) -> Table:
     rows = [
         Row(
             str(number),
@@ -93,6 +100,10 @@ def spectrum(system: System[Any]) -> Findings:
             "The start is not at rest, so these are the modes of the equations frozen at that instant."
         )
     headings = ["Mode", "Frequency, Hz", "Damping ratio", "Decay, 1/s", "Mainly"]
+    return Table(title, headings, rows or [Row("none", ["-"] * 4)], " ".join(notes))
+
+
+def _mode_data(found: Modes) -> dict[str, Any]:
     modes = [
         {
             "frequency": mode.frequency,
@@ -102,5 +113,4 @@ def spectrum(system: System[Any]) -> Findings:
         }
         for mode in found.modes
     ]
-    table = Table("Modes about the start", headings, rows or [Row("none", ["-"] * 4)], " ".join(notes))
-    return Findings([table], {"modes": modes, "zero_roots": found.rigid})
+    return {"modes": modes, "zero_roots": found.rigid}

@@ -17,6 +17,7 @@ from dae_models.files.record import Figure, Panel, Run, Shape
 from dae_models.files.text import pick
 from dae_models.language.component import Model
 from dae_models.solvers.laws import Law
+from dae_models.solvers.modes import Modes, natural_modes
 from dae_models.solvers.result import Moment, Result
 from dae_models.solvers.run import Progress
 from dae_models.solvers.simulation import Interrupted, SimulationError, output_times, simulate
@@ -115,6 +116,10 @@ class System(ABC, Generic[S]):
     def fault(self, outcome: Outcome) -> str | None:
         """Why a run that reached its end is not valid, if it is not."""
         return None
+
+    def spectra(self) -> dict[str, Modes]:
+        """What the command `modes` lists, by title."""
+        return {"Modes about the start": natural_modes(self.model, inputs=self.laws())}
 
     def extra_files(self, outcome: Outcome) -> dict[str, str]:
         """Further text files for the results, by name."""

@@ -100,20 +100,8 @@ def test_an_example_comes_with_its_files_and_replaces_nothing(command, repositor
     listed = command("dae_models", "example").stdout.splitlines()
     assert [line.split()[0] for line in listed] == sorted(p.stem for p in repository.glob("scenarios/*.yaml"))
     assert command("dae_models", "example", "spacecraft_slew").returncode == 0
-    assert (
-        "0.1381859"
-        in command(
-            "dae_models",
-            "modes",
-            "spacecraft_slew.yaml",
-            "--set",
-            "slew=null",
-            "--set",
-            "control=null",
-            "--set",
-            "optimize=null",
-        ).stdout
-    )
+    modes = command("dae_models", "modes", "spacecraft_slew.yaml").stdout
+    assert modes.index("0.1381859") < modes.index("0.051961")  # with the hub free, then held
     (tmp_path / "sail.yaml").write_text("mine")
     assert command("dae_models", "example", "sail").returncode == 2
     assert (tmp_path / "sail.yaml").read_text() == "mine"

@@ -15,6 +15,7 @@ from dae_models.compiler.dae import Array
 from dae_models.errors import UnreelWarning
 from dae_models.files.ephemeris import attitude_ephemeris
 from dae_models.files.record import Figure, Panel, Shape
+from dae_models.solvers.modes import Modes, natural_modes
 from dae_models.solvers.result import Moment
 from dae_models.systems.base import Laws, Outcome, System, drift
 from dae_models.systems.spacecraft import linear, path_laws
@@ -58,6 +59,22 @@ class Spacecraft(System[SpacecraftScenario]):
 
     def laws(self) -> Laws:
         return self._laws
+
+    def spectra(self) -> dict[str, Modes]:
+        alone = SpacecraftScenario(
+            system="spacecraft",
+            **{key: getattr(self.scenario, key) for key in ("craft", "frequency_scale", "simulate")},
+        )
+        free = {"Modes at rest, with the hub free to turn": natural_modes(Spacecraft(alone).model)}
+        if self.scenario.is_controlled:
+            return free | {
+                "Modes about the start, under the control law": natural_modes(self.model, inputs=self._laws)
+            }
+        return (
+            free
+            if self.scenario.initial == alone.initial and not self.scenario.orbit
+            else free | super().spectra()
+        )
 
     def saved_law(self, file: Path) -> dict[str, Any]:
         return {"slew": {"profile": "table", "file": file}}
