@@ -22,7 +22,7 @@ class Sway:
 
     def __init__(self, system: Sail) -> None:
         model = system.model
-        offsets = model.blade.thread.bend[1, :].T
+        offsets = model.blade.smooth_thread.bend[1, :].T
         count = offsets.numel()
         rest = straight_blade(system, system.scenario.blades.length)
         squares, shapes = np.linalg.eig(_stiffness(rest, offsets, model.der(offsets, 2)))

@@ -54,6 +54,12 @@ class Blade(Component):
         self.lag, self.flap = ca.atan2(y, x), ca.atan2(z, ca.hypot(x, y))
         self.signal("nodes", self.exit + self.turn @ self.thread.nodes, "m")
 
+    @property
+    def smooth_thread(self) -> Thread:
+        """The thread of an ideal sail, on which laws are designed."""
+        assert isinstance(self.thread, Thread)
+        return self.thread
+
     def start_straight(self, spin_rate: ca.SX) -> None:
         """Radial, turning with the hub, and as taut as the spin makes it."""
         if isinstance(self.thread, NodeThread):

@@ -47,7 +47,7 @@ def with_fault(law: Law, fault: Fault | None) -> Law:
 def integral(law: Law, times: Array) -> Array:
     """Of a law, from zero to each of the times."""
     spans = np.clip(times[:, None] - law.breaks, 0, np.diff(law.breaks, append=np.inf))
-    return sum(spans ** (order + 1) @ law.coefficients[:, order] / (order + 1) for order in _ORDERS)
+    return np.sum([spans ** (k + 1) @ law.coefficients[:, k] / (k + 1) for k in _ORDERS], axis=0)
 
 
 def _reel_torque(drive: TorqueDrive) -> Law:

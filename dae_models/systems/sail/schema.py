@@ -192,6 +192,8 @@ class SailScenario(Scenario):
         return self.blades_move_alike and self.blades.model == "smooth"
 
     def idealised(self, segments: int) -> Self:
-        plain = {"model": "smooth", "stiffness": None, "damping": None, "faults": [], "segments": segments}
-        hub, blades = self.hub.model_copy(update={"free": None}), self.blades.model_copy(update=plain)
+        hub = self.hub.model_copy(update={"free": None})
+        blades = self.blades.model_copy(
+            update={"model": "smooth", "stiffness": None, "damping": None, "faults": [], "segments": segments}
+        )
         return self.model_copy(update={"hub": hub, "blades": blades, "light": None})

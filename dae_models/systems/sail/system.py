@@ -71,8 +71,8 @@ class Sail(System[SailScenario]):
     def metrics(self, outcome: Outcome) -> dict[str, Figure]:
         audit, settling = outcome.audit, outcome.settling
         lags, tension, spin_rate, speed = audit.evaluate(["lags", "tension", "spin_rate", "payout_speed"])
-        swing = settling and float(np.abs(settling["lags"]).max())
-        residual = settling and max(float(settling.rows(-1)["vibration_energy"]), 0.0)
+        swing = float(np.abs(settling["lags"]).max()) if settling else None
+        residual = max(float(settling.rows(-1)["vibration_energy"]), 0.0) if settling else None
         variation = float(np.abs(np.diff(lags[audit.times <= outcome.law_end], axis=0)).sum(axis=0).max())
         stop = None if self._by_torque and settling is None else outcome.law_end
         metrics = {
