@@ -29,7 +29,7 @@ _TAUT = 0.2  # the least tension, as a part of that in a still blade
 
 # Sways at the stop, as parts of the peak lag.
 _STILL = 1.5e-4  # not worth a second round
-_TOLERABLE = 3.5e-3  # not worth a third
+_SMALL, _TOLERABLE = 1.5e-3, 3.5e-3  # not worth a third: on the first mesh, and on the costly finer ones
 _ASTRAY = 5e-2  # too far off to be corrected on the same mesh
 
 
@@ -67,7 +67,7 @@ class SailDesign(Design[Sail]):
 
     def problem(self, system: Sail) -> Problem:
         model, blades = system.model, self.scenario.blades
-        reel, thread = model.blade.reel, model.blade.thread
+        reel, thread = model.blade.reel, model.blade.smooth_thread
         problem = Problem(model, self.duration)
         problem.control(
             reel.length,
@@ -99,7 +99,7 @@ class SailDesign(Design[Sail]):
             np.linalg.norm(self._mode_weights[resolved, None] * each) / peak
             for each in (found, aim - self._aim[resolved])
         )
-        enough = _TOLERABLE if self._is_refined else _STILL
+        enough = (_TOLERABLE if self._segments > _SEGMENTS else _SMALL) if self._is_refined else _STILL
         if max(left, self.score(outcome) / peak) <= enough or mismatch <= left / 2:
             return False
         if self._segments < min(_MOST_SEGMENTS, self.scenario.blades.segments) and (
@@ -157,9 +157,9 @@ class SailDesign(Design[Sail]):
 
     @property
     def _mode_weights(self) -> Array:
-        """Between amplitude and energy; the modes that the mesh distorts are only kept from growing."""
+        """Between amplitude and energy; the modes that the mesh distorts most are only kept from growing."""
         weights = np.sqrt(self._sway.frequencies / self._sway.frequencies[0])
-        weights[self._resolved_modes :] = _DISTORTED_WEIGHT
+        weights[self._resolved_modes + 1 :] = _DISTORTED_WEIGHT
         return weights
 
     def _knots(self) -> Array:
