@@ -6,6 +6,7 @@ import casadi as ca
 import numpy as np
 
 from dae_models.compiler.dae import Array
+from dae_models.errors import ModelError
 from dae_models.language.symbols import column
 from dae_models.solvers.newton import Indices
 from dae_models.solvers.schedule import Schedule
@@ -35,12 +36,22 @@ class Beginning:
         inputs = Schedule([motion.laws[each.name] for each in dae.inputs]).values(0.0)
         return consistent_start(dae, channels.parameters(motion.design), inputs).point
 
+    def nearest(self, motion: Motion) -> Array:
+        """The same; but the motion's own start if its laws do not yet meet the starting conditions."""
+        try:
+            return self.point(motion)
+        except ModelError:
+            if not self.can_move:
+                raise
+            return motion.path(np.zeros(1))[0]
+
     def split(self, point: Array, sizes: Array, algebraic: Pointwise) -> tuple[Indices, Indices, Array]:
-        """For a consistent first point: the conditions that settle the states, the stated ones that are
-        left over to bind the controls, and the value that each condition keeps."""
-        unknowns = self._channels.unknowns
-        slopes = np.vstack([algebraic.slopes(point), self.conditions.slopes(point)])
-        taken = independent_rows(slopes[:, unknowns] * sizes[unknowns]) - algebraic.size
+        """At a consistent start: the conditions that settle the states or bind the controls, the stated
+        ones that repeat those to first order, and the value that each condition keeps."""
+        slopes = np.vstack([algebraic.slopes(point), self.conditions.slopes(point)]) * sizes
+        settling = independent_rows(slopes[:, self._channels.unknowns])
+        binding = independent_rows(slopes[: algebraic.size + self._stated])
+        taken = np.union1d(settling, binding) - algebraic.size
         values = self.conditions(point[None])[0]
         values[: self._stated] = 0.0
         return taken[taken >= 0], np.setdiff1d(np.arange(self._stated), taken), values

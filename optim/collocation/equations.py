@@ -20,6 +20,9 @@ from optim.collocation.pointwise import Pointwise
 from optim.problem import Problem
 from optim.statement import Bound, Squares
 
+Where = Literal["path", "start", "end"]
+_LAW_ENDS: tuple[Where, Where] = ("start", "end")
+
 
 @dataclass(frozen=True)
 class Summand:
@@ -47,7 +50,7 @@ class Condition:
     bound: Bound
     formula: Pointwise
     segments: range
-    where: Literal["path", "start", "end"]
+    where: Where
 
     def points(self, mesh: Mesh) -> Indices:
         return mesh.points(self.segments)[
@@ -103,7 +106,7 @@ class Equations:
             moves += ca.gradient(pulls, dae.x) * weights
         return moves
 
-    def _condition(self, bound: Bound, segments: range, where: Literal["path", "start", "end"]) -> Condition:
+    def _condition(self, bound: Bound, segments: range, where: Where) -> Condition:
         return Condition(bound, self.channels.formula(self.problem.dae.express(bound.value)), segments, where)
 
     def _limits(self, bounds: Sequence[Bound], segments: range) -> Iterator[Condition]:
@@ -121,7 +124,7 @@ class Equations:
         for control in self.channels.controls:
             for order, pair in enumerate(zip_longest(control.start, control.end)):
                 term = inputs[control.name].term(order)
-                for where, value in zip(("start", "end"), pair, strict=True):
+                for where, value in zip(_LAW_ENDS, pair, strict=True):
                     if value is not None:
                         bound = Bound(term.name, term.symbol, np.array([value]), np.array([value]))
                         yield self._condition(bound, self.motion, where)

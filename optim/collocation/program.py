@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 
 import casadi as ca
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from dae_models.compiler.dae import Array
@@ -38,8 +37,8 @@ class Rows:
 
     uses: Sequence[Use]
     sizes: Array
-    lower: ArrayLike = 0.0
-    upper: ArrayLike = 0.0
+    lower: Array | float = 0.0
+    upper: Array | float = 0.0
     linear: sparse.sparray | None = None
     yields: bool = False  # may be missed, at a steep quadratic price
     prices: Array | None = None  # if given, the rows are free, and their absolute values cost this much

@@ -32,7 +32,7 @@ class Transcription:
         self.equations, self.beginning, self.grid, self.scales = equations, beginning, grid, scales
         self.channels, self.mesh, self.motion = equations.channels, grid.mesh, motion
         self.first = scales.points[0].copy()
-        self.first[self.channels.unknowns] = beginning.point(motion)
+        self.first[self.channels.unknowns] = beginning.nearest(motion)
         self.state_sizes = scales.sizes[self.channels.x]
         self.held = independent_rows(equations.invariants.slopes(self.first)[:, self.channels.x])
         self.invariant_sizes = scales.of(equations.invariants)
