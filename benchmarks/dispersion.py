@@ -18,7 +18,7 @@ SHORT_SAIL = [
     *("--set", "blades.segments=1", "--set", "blades.length=0.1"),
     *("--set", "payout.duration=2", "--set", "simulate.duration=3"),
 ]
-TIMED_SAMPLES = 40
+TIMED_SAMPLES = 32
 
 
 @dataclass(frozen=True)
