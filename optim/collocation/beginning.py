@@ -36,6 +36,15 @@ class Beginning:
         inputs = Schedule([motion.laws[each.name] for each in dae.inputs]).values(0.0)
         return consistent_start(dae, channels.parameters(motion.design), inputs).point
 
+    def stated_value(self, name: str) -> float | None:
+        """What a starting condition sets a control to, if one does."""
+        symbol = self._channels.point[self._channels.inputs[name].start]
+        for gap in self.conditions.value.elements()[: self._stated]:
+            slope, rest = ca.jacobian(gap, symbol), ca.substitute(gap, symbol, 0)
+            if slope.is_constant() and rest.is_constant() and not slope.is_zero():
+                return -float(rest) / float(slope)
+        return None
+
     def nearest(self, motion: Motion) -> Array:
         """The same; but the motion's own start if its laws do not yet meet the starting conditions."""
         try:

@@ -120,6 +120,7 @@ class Guesses:
             return _stretched(control.guess, duration / self.problem.duration_guess)
         rest = next(each.value or 0.0 for each in self.problem.dae.inputs if each.name == control.name)
         first, last = (next(iter(given), None) for given in (control.start, control.end))
+        first = self.beginning.stated_value(control.name) if first is None else first
         last = self._end_value(control) if last is None else last
         if first is not None or last is not None:
             first = rest if first is None else first

@@ -48,23 +48,23 @@ class Outcome:
     iterations: int
     defect: float  # the largest scaled error of a row, beyond what it may yield
     misses: Array  # how far each scaled row has yielded
-    interrupted: bool
 
 
-def minimise(program: Program, first: Array, give: float, iterations: int, warm: bool) -> Outcome:
+def minimise(
+    program: Program, first: Array, give: float, iterations: int, warm: bool, stop: threading.Event
+) -> Outcome:
     """`warm` says that `first` is nearly optimal, and asks for a precise result."""
     scaled = Scaled(program, give)
     statement, derivatives = scaled.functions()
-    watch, start = _Watch(), scaled.first(first, derivatives["jac_g"])
+    watch, start = _Watch(stop), scaled.first(first, derivatives["jac_g"])
     settings = (
         _ALWAYS
         | (_WARM if warm else _COLD)
         | {"max_iter": min(iterations, _PATIENCE) if warm else iterations}
     )
     options = _SILENCE | derivatives | {"iteration_callback": watch, "ipopt": settings}
-    with _deferring_interrupts(watch):
-        solver = ca.nlpsol("collocation", "ipopt", statement, options)
-        found = solver(x0=start, lbx=scaled.lower, ubx=scaled.upper, lbg=scaled.least, ubg=scaled.most)
+    solver = ca.nlpsol("collocation", "ipopt", statement, options)
+    found = solver(x0=start, lbx=scaled.lower, ubx=scaled.upper, lbg=scaled.least, ubg=scaled.most)
     point, rows, statistics = found["x"].full().ravel(), found["g"].full().ravel(), solver.stats()
     defect = np.abs(rows - np.clip(rows, scaled.least, scaled.most)).max()
     undefined = statistics["return_status"] == "Invalid_Number_Detected" or np.isnan(defect)
@@ -74,16 +74,15 @@ def minimise(program: Program, first: Array, give: float, iterations: int, warm:
         statistics["iter_count"],
         np.inf if undefined else float(defect),
         scaled.misses(point),
-        watch.interrupted,
     )
 
 
 class _Watch(ca.Callback):
     """Called after each iteration; a result other than zero stops IPOPT."""
 
-    def __init__(self) -> None:
+    def __init__(self, stop: threading.Event) -> None:
         super().__init__()
-        self.interrupted = False
+        self._stop = stop
         self.construct("watch", {})
 
     def get_n_in(self) -> int:
@@ -93,18 +92,20 @@ class _Watch(ca.Callback):
         return ca.Sparsity(0, 0)
 
     def eval(self, arguments: Any) -> list[float]:
-        return [float(self.interrupted)]
+        return [float(self._stop.is_set())]
 
 
 @contextmanager
-def _deferring_interrupts(watch: _Watch) -> Iterator[None]:
-    """Raised inside IPOPT, a KeyboardInterrupt would pass for a failure of the solver."""
-    on_main_thread = threading.current_thread() is threading.main_thread()
+def deferred_interrupts() -> Iterator[threading.Event]:
+    """Ctrl-C sets the event, and is raised on leaving. Raised inside CasADi, it may be lost."""
+    pressed, on_main_thread = threading.Event(), threading.current_thread() is threading.main_thread()
     if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
+        yield pressed
         return
-    signal.signal(signal.SIGINT, lambda *_: setattr(watch, "interrupted", True))
+    signal.signal(signal.SIGINT, lambda *_: pressed.set())
     try:
-        yield
+        yield pressed
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed.is_set():
+        raise KeyboardInterrupt

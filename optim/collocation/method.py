@@ -10,6 +10,7 @@ import numpy as np
 from dae_models.errors import InputError, RunError
 from optim.collocation.angles import unwound
 from optim.collocation.guesses import Guesses
+from optim.collocation.ipopt import deferred_interrupts
 from optim.collocation.mesh import Mesh
 from optim.collocation.motion import Motion
 from optim.collocation.refinement import affordable, first_mesh, mesh_like, wanted_parts
@@ -58,7 +59,8 @@ class Collocation:
         if len(problem.cases.overrides) > 1:
             raise InputError("Collocation cannot serve robust cases: use Shooting, or drop the cases")
         with np.errstate(all="ignore"):  # a guess that overflows is just a poor one
-            search = _Search(self, Trials(problem, self.iterations, report))
+            with deferred_interrupts():
+                search = _Search(self, Trials(problem, self.iterations, report))
             try:
                 return search.complete(start)
             except KeyboardInterrupt:
@@ -127,7 +129,8 @@ class _Search:
             trial = self.trials.run("rescaled", trial.motion, mesh, trial.scales, _ROUGH)
         if trial.is_sound and (plain := unwound(self.equations, self.guesses.angles, trial.motion, mesh)):
             again = self.trials.run("unwound", plain, mesh, self._prepared(plain)[1], _ROUGH)
-            trial = again if again.is_promising else trial
+            no_worse = not trial.is_promising or trial.share(again.rank[1] - trial.rank[1]) < _SETTLED
+            trial = again if again.is_promising and no_worse else trial
         return trial
 
     def _prepared(self, guess: Motion) -> tuple[Mesh, Scales]:

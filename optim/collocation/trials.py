@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from threading import Event
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from dae_models.compiler.dae import Array
 from optim.collocation.beginning import Beginning
 from optim.collocation.equations import Equations, total
 from optim.collocation.grid import Grid
-from optim.collocation.ipopt import Outcome, minimise
+from optim.collocation.ipopt import Outcome, deferred_interrupts, minimise
 from optim.collocation.mesh import Mesh
 from optim.collocation.motion import Motion, path_through
 from optim.collocation.refinement import dynamics_errors
@@ -83,17 +84,31 @@ class Trials:
         return self.channels.points(motion, mesh.places())
 
     def run(self, title: str, motion: Motion, mesh: Mesh, scales: Scales, manner: Manner) -> Trial:
+        with deferred_interrupts() as stop:
+            self.latest = trial = self._run(motion, mesh, scales, manner, stop)
+        state = (
+            f"ends missed by {trial.miss:.1g}, error {trial.error:.1g}"
+            if trial.is_sound
+            else "limits or dynamics not met"
+        )
+        counts = f"({len(mesh)} intervals, {trial.outcome.iterations} iterations)"
+        self._report(f"{title:<10}  objective {trial.objective:<14.8g} {state} {counts}")
+        return trial
+
+    def _run(self, motion: Motion, mesh: Mesh, scales: Scales, manner: Manner, stop: Event) -> Trial:
         grid, scales = Grid(self.channels, mesh), replace(scales, points=self.points(motion, mesh))
         program = Transcription(self.equations, self.beginning, grid, scales, motion).program(
             manner.smoothing
         )
         if not manner.may_shorten:
             program.lower[grid.lengths[self.equations.motion]] = motion.lengths[self.equations.motion]
-        outcome = minimise(program, grid.variables(motion), manner.give, self._most_iterations, manner.warm)
+        outcome = minimise(
+            program, grid.variables(motion), manner.give, self._most_iterations, manner.warm, stop
+        )
         self.iterations += outcome.iterations
         points = program.points(outcome.variables)
         found, sizes = grid.motion(outcome.variables), found_scales(self.equations, mesh, points, scales)
-        self.latest = trial = Trial(
+        return Trial(
             mesh,
             found,
             sizes,
@@ -102,16 +117,6 @@ class Trials:
             scales.objective * float(outcome.misses @ outcome.misses) / manner.give,
             float(np.nan_to_num(dynamics_errors(self.equations, mesh, found, sizes)).max()),
         )
-        if outcome.interrupted:
-            raise KeyboardInterrupt
-        state = (
-            f"ends missed by {trial.miss:.1g}, error {trial.error:.1g}"
-            if trial.is_sound
-            else "limits or dynamics not met"
-        )
-        counts = f"({len(mesh)} intervals, {outcome.iterations} iterations)"
-        self._report(f"{title:<10}  objective {trial.objective:<14.8g} {state} {counts}")
-        return trial
 
     def solution(self, trial: Trial, status: Status) -> Solution:
         lengths, points = trial.motion.lengths, trial.scales.points

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from dae_models import Model
-from optim import Problem
+from optim import Problem, Shooting
 
 G = 9.81
 
@@ -249,3 +250,43 @@ def test_fastest_turn_leaves_the_eigenaxis(degrees, published):
     solution = solved(problem)
     assert solution.duration == pytest.approx(published, rel=1e-4)
     assert solution.duration < 0.97 * 2 * np.sqrt(2 * half)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("turns", [None, 0.5, 1.0])
+def test_ship_in_a_shear_flow_steers_without_a_needless_turn(turns):
+    """Zermelo's problem, in which the heading's tangent changes at a constant rate."""
+    first, last = np.tan(np.radians([105.0, 240.0]))
+
+    def height(tangent):
+        return np.hypot(1, last) - np.hypot(1, tangent)
+
+    distance = quad(lambda tangent: 1 / np.hypot(1, tangent) + height(tangent), first, last)[0]
+    m = Model("ship")
+    (x, y), heading = states(m, x=distance, y=height(first)), m.input("heading")
+    rates(m, (x, ca.cos(heading) - y), (y, ca.sin(heading)))
+    problem = Problem(m, (0.1, 100.0))
+    if turns:
+        problem.limit(heading, -2 * np.pi * turns, 2 * np.pi * turns)
+    problem.at_end([x, y], 0.0)
+    assert solved(problem).duration == pytest.approx(last - first, rel=3e-4)
+
+
+def test_oscillator_stops_from_the_edge_of_its_reach(cart):
+    """No shorter time comes near, so the end conditions have no finite multiplier."""
+    c = cart(start=2.0, stiffness=1.0)
+    problem = at_rest(c, (0.1, 30.0))
+    problem.limit(c.u, -1.0, 1.0)
+    assert solved(problem).duration == pytest.approx(np.pi, rel=2e-4)
+
+
+@pytest.mark.slow
+def test_van_der_pol_oscillator_costs_what_shooting_finds():
+    m = Model("oscillator")
+    (rate, x), u = states(m, rate=0.0, x=1.0), m.input("u")
+    rates(m, (rate, (1 - x**2) * rate - x + u), (x, rate))
+    problem = Problem(m, 5.0)
+    problem.limit(u, -0.3, 1.0)
+    problem.limit(rate, lower=-0.4)
+    ours = solved(problem, integral=x**2 + rate**2 + u**2).objective
+    assert 0 < problem.solve(Shooting()).objective - ours < 1e-3 * ours

@@ -67,6 +67,7 @@ def test_warm_start_saves_most_of_the_work_and_a_seed_repeats(cart, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 def test_more_starts_find_the_deeper_well():
     m = Model("wells")
     x, u = m.variable("x"), m.input("u")
@@ -91,6 +92,14 @@ def test_design_parameter_that_sets_the_start():
     solution = problem.solve(QUICK)
     assert solution.parameters == {"angle": pytest.approx(np.pi / 4, rel=1e-5)}
     assert solution["x"][-1] == pytest.approx(40.0, rel=1e-6)
+
+
+def test_starting_conditions_bind_a_control(cart):
+    c = cart()
+    c.model.initial(c.u, 2.0)
+    problem = Problem(c.model, 1.0)
+    problem.minimize(integral=c.model.der(c.u) ** 2 + c.u**2)
+    assert problem.solve(QUICK).objective == pytest.approx(4 * np.tanh(1.0), rel=1e-6)
 
 
 def test_given_law_keeps_its_own_clock_under_a_free_duration(cart):
