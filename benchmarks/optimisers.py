@@ -20,7 +20,7 @@ from benchmarks.measure import SCENARIOS, markdown, python
 SAIL = SCENARIOS / "sail.yaml"
 HUB, BLADES, START, FULL, RADIUS, DENSITY, TIP, SPIN = 0.004, 2, 0.01, 5.0, 0.05, 7.35e-4, 5e-4, 6.0
 DURATION, TOP_SPEED = 142.5714, 0.07
-MESHES = ((4, 150), (8, 150))  # links and intervals
+MESHES = ((4, 80),)  # links and intervals
 
 
 def table() -> str:
@@ -118,7 +118,9 @@ def _solve(links: int, intervals: int, file: str) -> dict[str, object]:
     still = np.zeros((links, len(part)))
     payout = [shape.deriv(order)(part) / DURATION**order for order in range(3)]
     opti.set_initial(scaled, ca.inv(scale) @ np.vstack([still, SPIN * inertia[0] / inertia, still, *payout]))
-    opti.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes", "max_iter": 300})
+    opti.solver(
+        "ipopt", {"print_time": False, "expand": True}, {"print_level": 0, "sb": "yes", "max_cpu_time": 60}
+    )
     solution = opti.solve_limited()
     rows = np.vstack([edges, solution.value(states)[-3:, ::3]]).T
     np.savetxt(file, rows, delimiter=",", header="t,length,payout_speed,payout_acceleration", comments="")

@@ -74,7 +74,6 @@ def test_ctrl_c_keeps_the_rows_so_far(sail, tmp_path):
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         assert "Simulating" in process.stderr.readline()
         process.send_signal(signal.SIGINT)

@@ -99,6 +99,7 @@ class Sail(System[SailScenario]):
     def checks(self, outcome: Outcome) -> dict[str, Figure]:
         checks, audit, hub = super().checks(outcome), outcome.audit, self.scenario.hub
         torque = outcome.laws.get("hub_torque")
+        torque = torque if torque and torque.coefficients.any() else None
         if self.scenario.light or (hub.free and torque):
             return checks
         momentum = audit["flight.angular_momentum" if hub.free else "angular_momentum"]
