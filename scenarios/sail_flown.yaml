@@ -25,4 +25,4 @@ payout: {law: smooth_step, duration: 142.5714 s}
 simulate:
   duration: 220 s
   output_step: 0.1 s
-  tolerance: 1e-8
+  tolerance: 1e-9

@@ -29,7 +29,7 @@ class _Binding(ctypes.Structure):
 
 
 class Watch(ctypes.Structure):
-    _fields_ = (*_pointers("conditions time values slopes sides levels bands live"), ("count", c_int))
+    _fields_ = (*_pointers("triggers time values slopes sides levels bands live"), ("count", c_int))
 
 
 class Rows(ctypes.Structure):
@@ -55,7 +55,8 @@ class Bound:
         function = accelerator.function
         self._time, self._point = np.zeros(1), np.zeros(len(offset))
         self._kernel = Kernel(function, [self._time, self._point, data])
-        (self.value,) = self._kernel.outputs
+        (self.outputs,) = self._kernel.outputs
+        self.value = self.outputs[: len(offset)]
         self._memory = (
             np.array([each.ctypes.data for each in self._kernel.inputs] + [0] * function.sz_arg(), np.uintp),
             np.array([self.value.ctypes.data] + [0] * function.sz_res(), np.uintp),

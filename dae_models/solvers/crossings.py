@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dae_models.compiler.dae import Array
-from dae_models.solvers.binding import Bound, Watch
+from dae_models.solvers.binding import Watch
 
 Flags = NDArray[np.bool_]
 Probe = Callable[[float], Array]  # the conditions at a time within the current step
@@ -22,14 +22,14 @@ _DEEPEST = 5
 class Crossings:
     """Tracks which side of zero each condition is on: +1, -1, or 0 while it has not left its root."""
 
-    def __init__(self, directions: Array, conditions: Bound) -> None:
+    def __init__(self, directions: Array, triggers: Array) -> None:
         count = len(directions)
         self.directions = directions
         # Changed only in place, as stepping.c keeps them up to date through uneventful steps.
         self._time, self.live = np.zeros(1), np.zeros(count, dtype=bool)
         self._values, self._slopes, self.sides, self._levels, self.bands = np.zeros((5, count))
         shared = (self._time, self._values, self._slopes, self.sides, self._levels, self.bands, self.live)
-        self.watch = Watch(conditions.address, *(each.ctypes.data for each in shared), count)
+        self.watch = Watch(triggers.ctypes.data, *(each.ctypes.data for each in shared), count)
 
     def restart(self, time: float, values: Array, bands: Array, live: Flags) -> None:
         """Go on from `time`. Within `bands` of zero, a value cannot be told from zero."""

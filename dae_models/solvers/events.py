@@ -16,10 +16,9 @@ from dae_models.compiler.dae import Array, Dae
 from dae_models.errors import ModelError, RunError
 from dae_models.language.declarations import Event
 from dae_models.language.symbols import Term, abridged, column, declared_terms, listed, terms_in
-from dae_models.solvers.binding import Bound
 from dae_models.solvers.crossings import Crossings, Flags
-from dae_models.solvers.field import Field, stepping_function
-from dae_models.solvers.kernels import Accelerator, Kernel
+from dae_models.solvers.field import Field
+from dae_models.solvers.kernels import Kernel
 
 _BURST = 200  # so many events within a millionth of the run are chatter
 
@@ -53,7 +52,6 @@ class _Compiled:
             )
         ]
         self.guards = ca.Function("guards", [dae.p], [column(steady)])
-        self.triggers = Accelerator(stepping_function(dae, "triggers", [ca.densify(triggers)]))
         used = set(terms_in(triggers))
         self.input_orders = [
             max((t.order for t in each.terms if t in used), default=-1) for each in dae.inputs
@@ -97,12 +95,11 @@ class Events:
         compiled = dae.once("events", lambda: _Compiled(dae))
         self.actions, self.input_orders = compiled.actions, compiled.input_orders
         self._field, self._tolerance, self._nominals, self._duration = field, tolerance, nominals, duration
-        self._triggers = Bound(compiled.triggers, field.data, field.offset, 0)
         self._guards = Kernel(compiled.guards)
         self._timed = np.array([event.timed for event in self.declared])
         self._required = np.array([event.failure is not None for event in self.declared])
         self._crossings = Crossings(
-            np.array([event.direction for event in self.declared], dtype=float), self._triggers
+            np.array([event.direction for event in self.declared], dtype=float), field.triggers
         )
         self._spent = np.zeros(len(self.declared), dtype=bool)
         self._watched = np.zeros(len(self.declared), dtype=bool)
@@ -114,7 +111,8 @@ class Events:
         self.watch: int | None = None  # for stepping.c, while some condition can fire
 
     def values(self, time: float, point: Array) -> Array:
-        return self._triggers(time, point).copy()
+        self._field(time, point)
+        return self._field.triggers.copy()
 
     def first_crossing(self, at: Callable[[float], Array], end: float) -> tuple[float, Flags] | None:
         return self._crossings.first(lambda time: self.values(time, at(time)), end) if self.watch else None
@@ -164,11 +162,6 @@ class Events:
                     f"{listed(list(dict.fromkeys(names)))} fired {_BURST} times in almost no time. "
                     "The model chatters: give the condition hysteresis, or smooth the switch"
                 )
-
-    def accelerate(self, done: int, ahead: float) -> None:
-        if self.watch:
-            self._triggers.accelerator.expect(done, ahead)
-        self._triggers.refresh()
 
     def _refuse_accumulation(self, index: int, time: float) -> None:
         """Ever shorter bounces would sink into the tolerance, and the body would fall through its floor."""

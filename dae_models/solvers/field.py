@@ -36,13 +36,17 @@ def pack(parameters: Array, origin: float, inputs: Array) -> Array:
 
 
 class Field(Bound):
-    """`[ode, alg]` at `y + offset`. Moving the offset corrects drift without restarting an integrator."""
+    """`[ode, alg]` at `y + offset`. Moving the offset corrects drift without restarting an integrator.
+
+    Each evaluation also leaves the events' triggers in `triggers`, as they share most of the work.
+    """
 
     def __init__(self, dae: Dae) -> None:
         accelerator = dae.once("field", lambda: Accelerator(_field_function(dae)))
         _, self.size, data_size = map(accelerator.function.nnz_in, range(3))
         self.states = self.size - len(dae.algebraics)
         super().__init__(accelerator, np.zeros(data_size), np.zeros(self.size), self.states)
+        self.triggers = self.outputs[self.size :]
 
     def ahead(self, time: float, point: Array, nominals: Array, duration: float) -> tuple[float, Array]:
         """The time and point a very short Euler step later."""
@@ -73,4 +77,5 @@ class Field(Bound):
 
 def _field_function(dae: Dae) -> ca.Function:
     value = column([dae.ode, dae.alg])
-    return stepping_function(dae, "field", [ca.SX.zeros(1) if value.is_empty() else ca.densify(value)])
+    triggers = dae.express(column(event.trigger for event in dae.events))
+    return stepping_function(dae, "field", [column([0 if value.is_empty() else value, triggers])])

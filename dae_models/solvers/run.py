@@ -148,8 +148,6 @@ class Run:
         self._field.accelerator.expect(2 * steps, 2 * ahead)
         self._field.refresh()
         self._drift.accelerate(ahead)
-        if self._events:
-            self._events.accelerate(steps, ahead)
         if self._progress:
             self._progress(time)
 

@@ -18,8 +18,7 @@ typedef struct {
 
 /* The conditions of the events, and what Crossings in crossings.py knows about them. */
 typedef struct {
-    Binding *conditions;
-    double *time, *values, *slopes, *sides, *levels, *bands;
+    double *triggers, *time, *values, *slopes, *sides, *levels, *bands;
     char *live;
     int count;
 } Watch;
@@ -62,10 +61,10 @@ int residual(double time, const Vector *point, const Vector *rate, Vector *resul
     return undefined;
 }
 
-/* The test of Crossings.first. A step that passes it is entered in the watch; any other is left to Python. */
-static int stays_clear(Watch *watch, double time, const Vector *point) {
-    const double span = time - *watch->time, *raw = watch->conditions->value;
-    evaluate(time, point, watch->conditions);
+/* The test of Crossings.first. A step that passes it is entered in the watch; any other is left to Python.
+   The triggers are those of the step's last evaluation, which is within the tolerance of its end. */
+static int stays_clear(Watch *watch, double time) {
+    const double span = time - *watch->time, *raw = watch->triggers;
     for (int i = 0; i < watch->count; ++i) {
         const double before = watch->values[i], after = raw[i] - watch->levels[i], side = watch->sides[i];
         const double reach = 2 * fmax(fabs(after - before), watch->slopes[i] * span);
@@ -101,7 +100,7 @@ int stride(Stride *state, Watch *watch, Rows *rows, double limit, double until, 
         if (status < 0 || reached <= state->time) return 0;
         state->time = reached;
         if (++state->taken >= budget || reached >= until) return 1;
-        if (watch && !stays_clear(watch, reached, state->point)) return 1;
+        if (watch && !stays_clear(watch, reached)) return 1;
         record(rows, state);
     }
 }
