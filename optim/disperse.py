@@ -51,12 +51,13 @@ def disperse(
 ) -> None:
     """Replay a law over samples of the scenario's uncertain values, or over a sweep."""
     with guarded() as warnings:
-        from dae_models.commands.job import Job, open_system
+        from dae_models.commands.job import Job
+        from dae_models.systems.registry import load_system
         from optim.dispersion.command import run
         from optim.dispersion.plan import Choices
         from optim.dispersion.study import Study
 
-        job = Job.start("disperse", scenario, open_system(scenario, overrides, models), out, quiet, warnings)
+        job = Job.start("disperse", scenario, load_system(scenario, overrides, models), out, quiet, warnings)
         study = Study(job, Choices(samples, seed, method, grid, sweep or ()), law, models or ())
         if only is None:
             run(study, workers, scheduler, restart)

@@ -12,11 +12,12 @@ def reorient(
 ) -> None:
     """Optimise the slew of a spacecraft, and replay it."""
     with guarded() as warnings:
-        from dae_models.commands.job import Job, open_system
+        from dae_models.commands.job import Job
+        from dae_models.systems.registry import load_system
         from optim.driver import optimize
 
         optimize(
-            Job.start("reorient", scenario, open_system(scenario, overrides, models), out, quiet, warnings)
+            Job.start("reorient", scenario, load_system(scenario, overrides, models), out, quiet, warnings)
         )
 
 

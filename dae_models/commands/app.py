@@ -17,9 +17,10 @@ def simulate(
 ) -> None:
     """Run a scenario as it is written."""
     with guarded() as warnings:
-        from dae_models.commands.job import Job, open_system
+        from dae_models.commands.job import Job
+        from dae_models.systems.registry import load_system
 
-        job = Job.start("simulate", scenario, open_system(scenario, overrides, models), out, quiet, warnings)
+        job = Job.start("simulate", scenario, load_system(scenario, overrides, models), out, quiet, warnings)
         with job.progress("Simulating", job.system.scenario.simulate.duration) as progress:
             outcome = job.system.run(progress=progress)
         run, files = job.system.summarise(outcome), job.system.extra_files(outcome)
@@ -36,9 +37,9 @@ def check(
     """Validate a scenario and its start, and describe its equations."""
     with guarded():
         from dae_models.commands.inspection import deliver, structure
-        from dae_models.commands.job import open_system
+        from dae_models.systems.registry import load_system
 
-        deliver("check", structure(open_system(scenario, overrides, models)), out, quiet)
+        deliver("check", structure(load_system(scenario, overrides, models)), out, quiet)
 
 
 def modes(
@@ -51,9 +52,9 @@ def modes(
     """List the frequencies and damping of small motions about the start."""
     with guarded():
         from dae_models.commands.inspection import deliver, spectrum
-        from dae_models.commands.job import open_system
+        from dae_models.systems.registry import load_system
 
-        deliver("modes", spectrum(open_system(scenario, overrides, models)), out, quiet)
+        deliver("modes", spectrum(load_system(scenario, overrides, models)), out, quiet)
 
 
 def example(

@@ -19,18 +19,9 @@ from dae_models.files.results import check_writable, write_results
 from dae_models.solvers.kernels import await_builds
 from dae_models.solvers.run import Progress
 from dae_models.systems.base import System
-from dae_models.systems.registry import load_system
 
 _BUILD_GRACE = 3.0  # seconds
 _LOG_INTERVAL = 5.0  # seconds between lines of progress where there is no terminal to draw a bar on
-
-
-def open_system(path: Path, overrides: Sequence[str] | None, models: Sequence[Path] | None) -> System[Any]:
-    if models:
-        from dae_models.systems.assembly.plugins import load_components
-
-        load_components(models)
-    return load_system(path, overrides or ())
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,20 @@ def system_class(name: str) -> type[System[Any]]:
     return getattr(import_module(f"dae_models.systems.{name}.system"), name.capitalize())
 
 
-def load_system(path: str | PathLike[str], overrides: Iterable[str] = ()) -> System[Any]:
-    """Read a scenario, apply overrides of the form `key.path=value`, and build its system."""
-    document = read_document(Path(path), list(overrides))
+def load_system(
+    path: str | PathLike[str],
+    overrides: Iterable[str] | None = None,
+    models: Iterable[str | PathLike[str]] | None = None,
+) -> System[Any]:
+    """Read a scenario, apply overrides of the form `key.path=value`, and build its system.
+
+    `models` are Python files that are run for the components that they offer to an assembly.
+    """
+    if models:
+        from dae_models.systems.assembly.plugins import load_components
+
+        load_components(models)
+    document = read_document(Path(path), list(overrides or ()))
     kind = system_class(document.choice("system", SYSTEMS))
     scenario = validate(document, kind.schema)
     try:
