@@ -132,10 +132,8 @@ class Events:
             crossings.sides[lingering] = np.sign(ahead - values)[lingering]
         crossings.sides[clear] = np.sign(values[clear])
         # A requirement that starts on its limit is met, and must fail if it goes beyond.
-        crossings.sides[self._required & ~clear], values[self._required & ~clear] = (
-            1.0,
-            -bands[self._required & ~clear],
-        )
+        on_limit = self._required & ~clear
+        crossings.sides[on_limit], values[on_limit] = 1.0, -bands[on_limit]
         crossings.restart(time, values, bands, watched)
         self._watched = watched
         self.watch = addressof(crossings.watch) if watched.any() else None
@@ -143,7 +141,8 @@ class Events:
         self._times = np.where(live & self._timed & (values != self._served), values, np.inf)
         self._times[self._times < time - rounding(time)] = np.inf
         self.next_time = float(self._times.min())
-        return (watched & (jumped | (self._required & clear & (values < 0)))) | self.due(time)
+        broken = self._required & clear & (values < 0) & ~fired
+        return (watched & (jumped | broken)) | self.due(time)
 
     def due(self, time: float) -> Flags:
         return self._times <= time + rounding(time)

@@ -103,7 +103,7 @@ class Run:
         recorder.take_current(self.time, self.point)
         close, time, found = limit - rounding(limit), self.time, None
         while time < close and not found and not self.interrupted:
-            if self.steps - self._reviewed_steps >= self._interval and time > self.time:
+            if self.steps - self._reviewed_steps >= self._interval:
                 self._review(time)
             budget = self._reviewed_steps + self._interval - self.steps
             stepper, watch = integrator.stepper, events.watch if events else None
@@ -130,7 +130,7 @@ class Run:
 
     def _review(self, time: float) -> None:
         """Between steps, every so often: remove drift, and see how the run is getting on."""
-        drifted = self._integrator.at(time)
+        drifted = self._integrator.at(time) if time > self.time else self.point
         self.time, self.point = time, self._drift.correct(time, drifted, self.parameters, self._inputs(time))
         self._field.offset += self.point - drifted
         self.peaks = np.fmax(self.peaks, np.abs(self.point))

@@ -158,3 +158,11 @@ def test_a_short_pulse_written_into_an_equation_is_not_stepped_over():
     result = simulate(m, 100.0)
     assert result["x"][-1] == pytest.approx(1, abs=1e-6)
     assert not result.events
+
+
+def test_a_requirement_is_passed_over_while_its_guard_does_not_hold():
+    m, x = oscillator()
+    m.require(x + 0.5, "too low", name="low", only_if=m.time > 5)
+    with pytest.raises(SimulationError, match="too low") as failure:
+        simulate(m, 12.0)
+    assert failure.value.result["t"][-1] == pytest.approx(19 * np.pi / 6, abs=1e-6)

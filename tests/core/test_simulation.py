@@ -185,3 +185,12 @@ def test_without_exported_sundials_scipy_stands_in(pendulum, monkeypatch):
     assert list(result.steps) == ["SciPy LSODA"]
     assert result["x"] == pytest.approx(pendulum_x(result["t"]), abs=1e-7)
     assert result.events[0].time == pytest.approx(ellipk(0.5) / np.sqrt(9.81), abs=1e-7)
+
+
+def test_drift_is_removed_even_if_every_step_ends_on_a_knot_of_a_table(pendulum):
+    m, reached = pendulum[0], []
+    m.equation(m.der(m.variable("sum", nominal=1.0)), m.input("u"))
+    times = np.linspace(0, 30, 3001)
+    result = simulate(m, 30.0, inputs={"u": (times, times)}, tolerance=1e-5, progress=reached.append)
+    assert reached[-1] > 25
+    assert result.constraint_error < 100 * 1e-5
