@@ -24,6 +24,8 @@ from dae_models.solvers.watchdog import Watchdog, explain
 
 Progress = Callable[[float], None]  # takes the simulated time
 
+_VALUES_KEPT_IF_INTERRUPTED = 100_000  # every row costs an evaluation of the whole model
+
 
 @dataclass(frozen=True)
 class Request:
@@ -85,7 +87,12 @@ class Run:
     def result(self, failure: str | None) -> Result:
         self._recorder.finish(self.time, self.point)
         self._integrator.count(self.steps - self._reviewed_steps)
-        times, points, parameters, anchors = self._recorder.rows()
+        rows = self._recorder.rows()
+        if self.interrupted and (stride := rows[1].size // _VALUES_KEPT_IF_INTERRUPTED + 1) > 1:
+            failure = f"{failure}; to stop promptly, only about one row in {stride} is kept"
+            kept = np.union1d(np.arange(0, len(rows[0]), stride), len(rows[0]) - 1)
+            rows = (rows[0][kept], rows[1][kept], rows[2][kept], rows[3][kept])
+        times, points, parameters, anchors = rows
         inputs = self.schedule.values(times, anchors)
         points = self._drift.correct_rows(times, points[:, : self._size], parameters, inputs)
         return Result(

@@ -123,7 +123,9 @@ class Assembly(System[AssemblyScenario]):
         for name in self._plotted_signals():
             by_unit.setdefault(self.model.named[name].unit, []).append(name)
         panels = [
-            Panel(_TITLES.get(unit, ", ".join(names[:2])), names[:_MOST_CURVES])
+            Panel(
+                _TITLES[unit] if unit in _TITLES and names[1:] else ", ".join(names[:2]), names[:_MOST_CURVES]
+            )
             for unit, names in by_unit.items()
         ]
         energies = [
