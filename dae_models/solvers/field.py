@@ -55,6 +55,18 @@ class Field(Bound):
         lead = 1e-7 / max(np.abs(rate / (nominals + np.abs(point))).max(), 1 / duration)
         return time + lead, point + lead * rate
 
+    def is_led_by_decay(self, time: float, point: Array, nominals: Array) -> bool:
+        """Whether the fastest motion about this point dies away rather than vibrates, as in a stiff model.
+
+        By power iteration: two more products with the Jacobian turn a vibration round, but not a decay.
+        """
+        rate, scales = self(time, point).copy(), 1e-7 * (nominals + np.abs(point))
+        directions = [np.sin(1.0 + np.arange(self.size) ** 2)]
+        for _ in range(8):
+            change = (self(time, point + scales * directions[-1]) - rate) / scales
+            directions.append(change / np.linalg.norm(change))
+        return bool(directions[-1] @ directions[-3] > 0.9)
+
     def right_side(self, views: sundials.Views) -> Any:
         """The callback for CVODES."""
 

@@ -29,7 +29,7 @@ class Integrator:
     ) -> None:
         if method == "cvodes" and dae.algebraics:
             raise InputError(f"method is 'cvodes', but {dae.algebraics[0].name} stays algebraic: use 'auto'")
-        self._dae, self._field, self._duration = dae, field, duration
+        self._dae, self._field, self._nominals, self._duration = dae, field, nominals, duration
         self._settings = tolerance, tolerance * nominals, duration / 50
         self._may_switch = False
         if (api := sundials.api()) is None:
@@ -89,7 +89,7 @@ class Integrator:
         self._until_trial -= steps
         if self._until_trial < _TRIAL_STEPS:
             self._window = (self._window[0] + elapsed, self._window[1] + steps)
-        if self._until_trial > 0 or not self._may_switch:
+        if self._until_trial > 0 or not self._may_switch or not steps:
             return
         on_adams = isinstance(self.stepper, Adams)
         pace = self._window[0] / self._window[1] / (1 if on_adams else _BDF_COST)
@@ -100,11 +100,17 @@ class Integrator:
             self._rival_pace, self._until_trial = None, self._patience
             if lost:
                 self._switch(time, point)
-        elif pace * _STEPS_WORTH_A_TRIAL < self._duration - time and (not on_adams or self._adams.order <= 4):
+        elif pace * _STEPS_WORTH_A_TRIAL < self._duration - time and self._rival_may_win(time, point):
             self._rival_pace, self._until_trial = pace, 2 * _TRIAL_STEPS
             self._switch(time, point)
         else:
             self._until_trial = _FIRST_TRIAL
+
+    def _rival_may_win(self, time: float, point: Array) -> bool:
+        """Stiffness mostly drives Adams down to low orders, but it can also stay stuck at a high one."""
+        if not isinstance(self.stepper, Adams) or self.stepper.order <= 4:
+            return True
+        return self._field.is_led_by_decay(time, point, self._nominals)
 
     def _switch(self, time: float, point: Array) -> None:
         self.stepper = self._bdf if isinstance(self.stepper, Adams) else self._adams

@@ -194,3 +194,14 @@ def test_drift_is_removed_even_if_every_step_ends_on_a_knot_of_a_table(pendulum)
     result = simulate(m, 30.0, inputs={"u": (times, times)}, tolerance=1e-5, progress=reached.append)
     assert reached[-1] > 25
     assert result.constraint_error < 100 * 1e-5
+
+
+def test_a_model_that_turns_stiff_again_and_again_goes_back_to_idas():
+    m = Model("van_der_pol")
+    x = m.variable("x")
+    m.equation(m.der(x, 2), 1000 * (1 - x**2) * m.der(x) - x)
+    m.initial(x, 2.0)
+    m.initial(m.der(x), 0.0)
+    result, implicit = (simulate(m, 2000.0, method=method) for method in ("auto", "idas"))
+    assert result["x"][-1] == pytest.approx(implicit["x"][-1], abs=1e-6)
+    assert sum(result.steps.values()) < 10 * sum(implicit.steps.values())
