@@ -1,4 +1,4 @@
-"""The independent check of a solution: its laws, run by `simulate`."""
+"""The independent check of a solution: its laws, run by the integrators of `simulate`."""
 
 from __future__ import annotations
 
@@ -8,12 +8,15 @@ import numpy as np
 
 from dae_models.compiler.dae import Array, Dae
 from dae_models.solvers.result import Result
-from dae_models.solvers.simulation import SimulationError, simulate
+from dae_models.solvers.run import RESTART, Request
+from dae_models.solvers.schedule import Schedule
+from dae_models.solvers.simulation import DEFAULT_TOLERANCE, SimulationError, carry_out
 from optim.problem import Problem
 from optim.solution import Solution
 
 LARGEST_REPLAY_ERROR = 1e-2
 _EVEN_ROWS = 1000
+_LEGS = 4, 16, 64
 
 
 def replayed(problem: Problem, solution: Solution, least_sizes: Array | float = 0.0) -> Solution:
@@ -21,15 +24,40 @@ def replayed(problem: Problem, solution: Solution, least_sizes: Array | float = 
 
     `least_sizes` keeps the noise on a state that stays at zero from counting as an error.
     """
-    end = solution.duration + problem.settle_time
+    result = _run(problem, solution, [])
+    return replace(solution, replay=result, replay_error=_gap(problem, solution, result, least_sizes))
+
+
+def replayed_in_legs(problem: Problem, solution: Solution, least_sizes: Array | float) -> Solution | None:
+    """The replay of an unstable motion, which any law without feedback must lose in the end.
+
+    Each leg starts from the method's states. If their gaps sum to far less than is allowed for one replay,
+    then that replay departed because the motion magnifies errors, and not because the method made them.
+    """
+    for legs in _LEGS:
+        cuts = np.unique(np.searchsorted(solution.times, np.linspace(0.0, solution.times[-1], legs + 1)))
+        result = _run(problem, solution, [(solution.times[at], solution.states[at]) for at in cuts[1:-1]])
+        error = _gap(problem, solution, result, least_sizes)
+        if error <= LARGEST_REPLAY_ERROR / 10:
+            return replace(solution, replay=result, replay_error=error)
+    return None
+
+
+def count_legs(replay: Result) -> int:
+    return 1 + sum(event.name == RESTART for event in replay.events)
+
+
+def _run(problem: Problem, solution: Solution, restarts: list[tuple[float, Array]]) -> Result:
+    dae, end = problem.dae, solution.duration + problem.settle_time
     times = np.union1d(solution.times, np.linspace(0.0, end, _EVEN_ROWS + 1))
     times = times[np.diff(times, prepend=-np.inf) > 1e-11 * end]
-    parameters = {**problem.parameters, **solution.parameters}
+    times = np.append(times[times < end * (1 - 1e-12)], end)
+    schedule = Schedule.of(dae, solution.laws, end)
+    parameters = dae.parameter_vector({**problem.parameters, **solution.parameters})
     try:
-        result = simulate(problem.model, end, times=times, parameters=parameters, inputs=solution.laws)
+        return carry_out(Request(dae, schedule, parameters, times, DEFAULT_TOLERANCE, "auto", None, restarts))
     except SimulationError as error:
-        result = error.result
-    return replace(solution, replay=result, replay_error=_gap(problem, solution, result, least_sizes))
+        return error.result
 
 
 def _gap(problem: Problem, solution: Solution, result: Result, least_sizes: Array | float) -> float:
@@ -39,7 +67,9 @@ def _gap(problem: Problem, solution: Solution, result: Result, least_sizes: Arra
     rows = np.minimum(np.searchsorted(times, solution.times - 2e-11 * end), len(times) - 1)
     states = result.moments.points[rows, : solution.states.shape[1]]
     sizes = np.maximum(state_sizes(problem.dae, states), least_sizes)
-    return float((np.abs(states - solution.states) / sizes).max(initial=0.0))
+    jumps = [each.after.points - each.before.points for each in result.events if each.name == RESTART]
+    gaps = [states - solution.states, *(jump[: len(sizes)] for jump in jumps)]
+    return float(sum((np.abs(gap) / sizes).max(initial=0.0) for gap in gaps))
 
 
 def state_sizes(dae: Dae, states: Array) -> Array:

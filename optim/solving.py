@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import sys
+import warnings
 
-from dae_models.errors import InputError, RunError
+from dae_models.errors import InputError, RunError, UnreelWarning
 from optim.collocation import Collocation
 from optim.problem import Problem
-from optim.replay import LARGEST_REPLAY_ERROR
+from optim.replay import LARGEST_REPLAY_ERROR, count_legs
 from optim.shooting import Shooting
 from optim.solution import Method, Report, Solution, SolveError
 
@@ -27,6 +28,12 @@ def solve(problem: Problem, method: Method | None, start: Solution | None, progr
     solution = method.solve(problem, start, report) if method else _by_default(problem, start, report)
     if fault := _fault(solution):
         raise SolveError(fault, solution)
+    if solution.replay and (legs := count_legs(solution.replay)) > 1:
+        message = (
+            f"the optimal motion of {problem.model.name} is unstable, so its laws hold only with feedback; "
+            f"they were replayed in {legs} legs, each from the optimised state"
+        )
+        warnings.warn(message, UnreelWarning, stacklevel=3)
     return solution
 
 
@@ -106,5 +113,5 @@ def replay_fault(solution: Solution) -> str | None:
         )
     return (
         f"The replay departs from the optimised motion by {error:.2g} of a state's size. "
-        "The motion may be unstable or not smooth: shorten the duration, or declare nominal values."
+        "The motion may be unstable or not smooth: try Collocation, or declare nominal values."
     )

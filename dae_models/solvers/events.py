@@ -144,6 +144,11 @@ class Events:
         broken = self._required & clear & (values < 0) & ~fired
         return (watched & (jumped | broken)) | self.due(time)
 
+    def any_cross(self, at: Callable[[float], Array], times: Array) -> bool:
+        """Whether a condition that is no requirement changes its side between any of these times."""
+        sides = np.sign([self.values(time, at(time)) for time in times])
+        return bool(((sides != sides[0]) & self._watched & ~self._required).any())
+
     def due(self, time: float) -> Flags:
         return self._times <= time + rounding(time)
 

@@ -61,10 +61,10 @@ class Kernel:
         ]
 
 
-def over_rows(function: ca.Function, *arguments: Array) -> list[Array]:
-    """Evaluate for each row of the arguments, which are arrays of shape (rows, entries)."""
+def over_rows(function: ca.Function, *arguments: Array, outputs: int | None = None) -> list[Array]:
+    """Evaluate for each row of the arguments, of shape (rows, entries), and keep the first `outputs`."""
     count = len(arguments[0])
-    results = [np.empty((count, function.nnz_out(index))) for index in range(function.n_out())]
+    results = [np.empty((count, function.nnz_out(index))) for index in range(outputs or function.n_out())]
     batch = max(1, min(count, _ROWS_AT_ONCE))
     kernel = Kernel(function.map(batch))
     for first in range(0, count, batch):
@@ -72,7 +72,7 @@ def over_rows(function: ca.Function, *arguments: Array) -> list[Array]:
         for array, argument in zip(kernel.inputs, arguments, strict=True):
             array[: argument[rows].size] = argument[rows].ravel()
         kernel.run()
-        for array, result in zip(kernel.outputs, results, strict=True):
+        for array, result in zip(kernel.outputs, results, strict=False):
             result[rows] = array[: result[rows].size].reshape(result[rows].shape)
     return results
 

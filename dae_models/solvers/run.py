@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import warnings
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dae_models.compiler.dae import Array, Dae
-from dae_models.errors import RunError
+from dae_models.errors import RunError, UnreelWarning
 from dae_models.solvers.crossings import Flags
+from dae_models.solvers.dead_points import NEAR, WARY_STEPS, DeadPointMet, Leap, Lookout
 from dae_models.solvers.drift import Drift
 from dae_models.solvers.events import Events, rounding
 from dae_models.solvers.field import Field, pack
@@ -24,6 +27,8 @@ from dae_models.solvers.watchdog import Watchdog, explain
 
 Progress = Callable[[float], None]  # takes the simulated time
 
+RESTART = "restart"  # the name under which one is logged
+
 _VALUES_KEPT_IF_INTERRUPTED = 100_000  # every row costs an evaluation of the whole model
 
 
@@ -36,6 +41,8 @@ class Request:
     tolerance: float
     method: Method
     progress: Progress | None
+    restarts: Sequence[tuple[float, Array]] = ()  # times, and the states that the run is then put to
+    wary: bool = False  # of dead points, which is slower
 
 
 class Run:
@@ -45,6 +52,7 @@ class Run:
         self.dae, self.schedule, self.parameters = dae, request.schedule, request.parameters
         self.time, self.duration, self.interrupted = 0.0, float(request.times[-1]), False
         self._progress, self._budget = request.progress, budget
+        self._restarts = deque(request.restarts)
         self._anchor = 0.0  # a time within the current piece of every law
         start = consistent_start(dae, self.parameters, self._inputs())
         start = start if nominals is None else replace(start, nominals=nominals)
@@ -57,6 +65,8 @@ class Run:
         self._integrator = Integrator(dae, self._field, request.method, *settings)
         self._events = Events(dae, self._field, *settings) if dae.events else None
         self._drift = Drift(dae, tolerance, start, self.parameters, self._inputs())
+        self._lookout = Lookout(self._field, self._inspect, *settings) if request.wary else None
+        self._has_leapt = False
         self._recorder = Recorder(request.times, len(self.point))
         self._watchdog = Watchdog(self.duration)
         self._log: list[Occurrence] = []
@@ -72,12 +82,16 @@ class Run:
         self._change(self._nothing_due())
         while self._stopped_by is None and self.duration - self.time > rounding(self.duration):
             next_break = breaks[passed] if passed < len(breaks) else np.inf
-            limit = min(self.duration, next_break, self._events.next_time if self._events else np.inf)
+            next_restart = self._restarts[0][0] if self._restarts else np.inf
+            next_event = self._events.next_time if self._events else np.inf
+            limit = min(self.duration, next_break, next_restart, next_event)
             due = self._advance(float(limit))
             if self.interrupted:
                 return
             if due.any():
                 self._change(due)
+            if self._stopped_by is None and next_restart - self.time <= rounding(self.time):
+                self._restart(self._restarts.popleft()[1])
             if self._stopped_by is None and next_break - self.time <= rounding(self.time):
                 self._anchor, passed = float(next_break), passed + 1
                 self._load()
@@ -108,13 +122,17 @@ class Run:
         """Step to `limit` or to the first crossing before it, and return the events that are due there."""
         integrator, recorder, events = self._integrator, self._recorder, self._events
         recorder.take_current(self.time, self.point)
-        close, time, found = limit - rounding(limit), self.time, None
+        close, time, found, lookout = limit - rounding(limit), self.time, None, self._lookout
+        safe = time if lookout else limit
         while time < close and not found and not self.interrupted:
-            if self.steps - self._reviewed_steps >= self._interval:
+            if self.steps - self._reviewed_steps >= self._interval or time >= safe - rounding(time):
                 self._review(time)
+                if lookout and (leap := lookout.look(time, self.point)) and self._leap(leap, limit):
+                    return self._nothing_due()
+                safe = min(lookout.safe, limit) if lookout else limit
             budget = self._reviewed_steps + self._interval - self.steps
             stepper, watch = integrator.stepper, events.watch if events else None
-            taken, succeeded = stepper.stride(limit, close, budget, watch, recorder.address)
+            taken, succeeded = stepper.stride(safe, safe - rounding(safe), budget, watch, recorder.address)
             self.steps += taken
             if not succeeded:
                 self._recover(time := max(time, stepper.time))
@@ -133,13 +151,16 @@ class Run:
     @property
     def _interval(self) -> int:
         """The steps from one review to the next."""
-        return min(self._drift.interval, self._integrator.steps_to_verdict)
+        return min(WARY_STEPS if self._lookout else self._drift.interval, self._integrator.steps_to_verdict)
 
     def _review(self, time: float) -> None:
         """Between steps, every so often: remove drift, and see how the run is getting on."""
         drifted = self._integrator.at(time) if time > self.time else self.point
+        clearance = self._drift.clearance
         self.time, self.point = time, self._drift.correct(time, drifted, self.parameters, self._inputs(time))
         self._field.offset += self.point - drifted
+        if self._drift.clearance < clearance / 2:  # a slow fall is that of a thread being wound in
+            self._refuse_dead_point()
         self.peaks = np.fmax(self.peaks, np.abs(self.point))
         steps, elapsed = self.steps - self._reviewed_steps, time - self._reviewed_time
         self._reviewed_steps, self._reviewed_time = self.steps, time
@@ -200,8 +221,16 @@ class Run:
         events.record(self.time, due, acted)
         for event in fired:
             if event.failure is not None:
+                self._refuse_dead_point()
                 raise RunError(event.failure)
             self._stopped_by = self._stopped_by or (event.name if event.stop else None)
+
+    def _restart(self, states: Array) -> None:
+        before = self._moment()
+        self.point = np.concatenate([states, self.point[len(states) :]])
+        self._settle(np.zeros(len(self.parameters) + len(self._inputs())), [])
+        self._log.append(Occurrence(RESTART, float(self.time), before, self._moment()))
+        self._change(self._nothing_due())
 
     def _settle(self, impulses: Array, assigned: list[int]) -> None:
         instant = Instant(
@@ -213,8 +242,32 @@ class Run:
     def _recover(self, time: float) -> None:
         if time > self.time:
             self.time, self.point = time, self._integrator.at(time)
+        self._refuse_dead_point()
         if not self._integrator.recover(self.time, self.point):
             raise self._failure("the integrator cannot take another step")
+
+    def _refuse_dead_point(self) -> None:
+        if not (self._lookout or self.dae.algebraics) and self._inspect(self.time, self.point)[2] < NEAR:
+            raise DeadPointMet("the constraints are at a dead point")
+
+    def _leap(self, leap: Leap, limit: float) -> bool:
+        """Cross a dead point, unless something else happens on the way."""
+        end = min(leap.end, self.duration)
+        if end > limit or (self._events and self._events.any_cross(leap.at, np.linspace(leap.start, end, 9))):
+            return False
+        if not self._has_leapt:
+            message = (
+                f"{self.dae.name} passes a dead point at t = {(leap.start + leap.end) / 2:.4g} s, where it "
+                "could go on in two ways. The run takes the smooth one; hardware with play may not"
+            )
+            warnings.warn(message, UnreelWarning, stacklevel=1)
+        self._recorder.take_before(end, leap.at)
+        self.time, self.point, self._has_leapt = end, self._inspect(end, leap.at(end))[0], True
+        self._change(self._nothing_due())
+        return True
+
+    def _inspect(self, time: float, point: Array) -> tuple[Array, float, float]:
+        return self._drift.inspect(time, point, self.parameters, self._inputs(time))
 
     def _failure(self, symptom: str) -> RunError:
         time, point = self._field.ahead(self.time, self.point, self.nominals, self.duration)

@@ -7,6 +7,7 @@ import numbers
 import signal
 import threading
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
@@ -18,6 +19,7 @@ from dae_models.errors import InputError, RunError
 from dae_models.files.limits import MAX_OUTPUT_ROWS
 from dae_models.language.component import Model
 from dae_models.language.units import in_si
+from dae_models.solvers.dead_points import DeadPointMet
 from dae_models.solvers.integrator import Method
 from dae_models.solvers.rescaling import rescaled
 from dae_models.solvers.result import Result
@@ -78,11 +80,17 @@ def simulate(
     )
     dae = compile_model(model)
     schedule, values = Schedule.of(dae, inputs, duration), dae.parameter_vector(parameters)
-    request = Request(dae, schedule, values, rows, float(tolerance), method, progress)
+    return carry_out(Request(dae, schedule, values, rows, float(tolerance), method, progress))
+
+
+def carry_out(request: Request) -> Result:
+    """What `simulate` does once its arguments are checked."""
     with np.errstate(all="ignore"):  # what is not finite is reported by name
         run = Run(request)
         try:
             _complete(run)
+        except DeadPointMet:
+            return carry_out(replace(request, wary=True))
         except RunError as error:
             message = f"at t = {run.time:.9g} s, {error}"
             raise SimulationError(message, run.result(message)) from None

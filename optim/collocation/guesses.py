@@ -27,6 +27,7 @@ from optim.statement import Control
 
 _ROWS = 200
 _STRETCHES = (1.0, 1.0, 2.5, 0.4)  # of a free duration, for one guess after another
+_RUNAWAY = 1e3  # a growth over the second half of a run
 _WAVES = np.arange(5)
 
 
@@ -93,11 +94,14 @@ class Guesses:
                 ).moments
         except SimulationError as error:
             moments = error.result.moments.rows(np.s_[: len(error.result.moments.times) // 2])
-        return (
-            replace(motion, path=path_through(moments.times, moments.points))
-            if len(moments.times)
-            else motion
-        )
+        if not len(moments.times) or self._runs_away(moments.points):
+            return motion
+        return replace(motion, path=path_through(moments.times, moments.points))
+
+    def _runs_away(self, points: Array) -> bool:
+        """Exponential growth, whose sizes would hide everything that matters."""
+        early, late = np.abs(points[: len(points) // 2 + 1]).max(axis=0), np.abs(points).max(axis=0)
+        return bool((late > _RUNAWAY * np.maximum(early, self.sizes[self.channels.unknowns])).any())
 
     def _plain(self, stretch: float) -> Motion:
         """What the statement suggests, as yet without a path."""

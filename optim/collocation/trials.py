@@ -19,7 +19,7 @@ from optim.collocation.scaling import Scales, found_scales
 from optim.collocation.transcription import Transcription
 from optim.collocation.violations import violations
 from optim.problem import Problem
-from optim.replay import replayed
+from optim.replay import LARGEST_REPLAY_ERROR, replayed, replayed_in_legs
 from optim.solution import Report, Solution, Status
 
 _SOUND = 1e-6  # the largest defect of a motion that obeys the model
@@ -138,6 +138,8 @@ class Trials:
     def replayed(self, trial: Trial, status: Status) -> Solution:
         least_sizes = 1e-3 * trial.scales.sizes[self.channels.x]
         solution = replayed(self.problem, self.solution(trial, status), least_sizes)
+        if trial.is_promising and (solution.replay_error or 0.0) > LARGEST_REPLAY_ERROR:
+            solution = replayed_in_legs(self.problem, solution, least_sizes) or solution
         self._report(f"replay error {solution.replay_error:.2g}")
         if trial.is_sound or solution.replay is None:
             return solution

@@ -47,7 +47,7 @@ class Radau:
         self.dynamics = Formula(arguments, column([dae.ode, dae.alg]))
         self.projection = None
         if not dae.invariants.is_empty():
-            corrected, _ = projection(dae)(dae.t, dae.x, dae.p, dae.u, ca.DM(nominals[: self.states]))
+            corrected, *_ = projection(dae)(dae.t, dae.x, dae.p, dae.u, ca.DM(nominals[: self.states]))
             self.projection = Formula(arguments, corrected)
         self.mass = (np.arange(self.size) < self.states).astype(float)
         self.coupling = np.kron(_RATES, np.diag(self.mass))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from dae_models import Law, Model, ModelError, SimulationError, simulate
+from dae_models import Law, Model, ModelError, SimulationError, UnreelWarning, simulate
 from dae_models.compiler.pipeline import compile_model
 from dae_models.library.actuators import Drive
 from dae_models.library.bodies import Ground, PointMass, RigidBody
@@ -222,8 +222,15 @@ def test_a_run_fails_if_its_parameters_make_a_dropped_constraint_matter():
         simulate(model, 1.0, parameters={"ground.right.offset.z": 0.0})
 
 
-def test_a_parallelogram_stops_where_it_could_go_two_ways():
-    model = four_bar(lengths=(0.1, 0.4, 0.1, 0.4), rate=20.0)
+def test_a_parallelogram_stays_one_through_its_dead_points():
+    with pytest.warns(UnreelWarning, match="passes a dead point at t = 0.105"):
+        result = simulate(four_bar(lengths=(0.1, 0.4, 0.1, 0.4), rate=20.0), 1.0)
+    assert result["a.angle"][-1] > 6 * np.pi
+    assert spread(result["a.angle"] + result["b.angle"]) < 1e-6
+
+
+def test_a_linkage_that_almost_has_a_dead_point_stops_there():
+    model = four_bar(lengths=(0.1, 0.4 + 2e-8, 0.1, 0.4), rate=20.0)
     with pytest.raises(SimulationError, match="is at a dead point") as stop:
         simulate(model, 1.0)
     assert stop.value.result["a.angle"][-1] == pytest.approx(np.pi, abs=0.01)

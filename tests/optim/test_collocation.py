@@ -1,15 +1,17 @@
 """Collocation beyond the plain interface: its order, its caps, phases, warm starts and failures."""
 
 import signal
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
 import pytest
 
 from dae_models import Law, Model, simulate
-from dae_models.errors import InputError, RunError
+from dae_models.errors import InputError, RunError, UnreelWarning
 from optim import Collocation, Problem, Shooting, SolveError
 from optim.collocation import ipopt
+from optim.replay import replayed_in_legs
 from optim.solution import Stopped
 
 QUICK = Collocation(starts=1)
@@ -241,3 +243,25 @@ MISTAKES = {
 def test_mistake_is_refused(cart, words):
     with pytest.raises(InputError, match=words):
         MISTAKES[words](Problem(cart().model, 1.0))
+
+
+@pytest.mark.parametrize("duration", [20.0, 100.0])
+def test_an_unstable_motion_meets_the_riccati_cost_and_is_replayed_in_legs(duration):
+    m = Model("runaway")
+    x, u = m.variable("x"), m.input("u")
+    m.equation(m.der(x), x + u)
+    m.initial(x, 1.0)
+    problem = Problem(m, duration)
+    problem.at_end(x, 0.0)
+    problem.minimize(integral=x**2 + u**2)
+    with pytest.warns(UnreelWarning, match="hold only with feedback"):
+        solution = problem.solve()
+    assert solution.objective == pytest.approx(1 + np.sqrt(2), rel=1e-4)
+    assert solution[x] == pytest.approx(np.exp(-np.sqrt(2) * solution["t"]), abs=2e-3)
+
+
+def test_legs_do_not_excuse_a_law_that_is_wrong(cart):
+    problem = fastest_to_rest(cart())
+    solution = problem.solve(QUICK)
+    assert replayed_in_legs(problem, solution, 0.0) is not None
+    assert replayed_in_legs(problem, replace(solution, laws={"u": Law.constant(-1.0)}), 0.0) is None

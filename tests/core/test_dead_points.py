@@ -1,0 +1,61 @@
+"""Linkages that pass positions in which their constraints lose rank."""
+
+import casadi as ca
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from dae_models import Model, UnreelWarning, simulate
+
+
+def parallel_cranks(count, rate, coupler=1.0):
+    """Unit cranks a unit apart, with masses at their tips. Three of them are the double four-bar."""
+    m = Model("cranks")
+    tips = [
+        ca.vertcat(m.variable(f"x{k}", guess=k + 0.8), m.variable(f"y{k}", guess=-0.6)) for k in range(count)
+    ]
+    gaps = [ca.sumsqr(tip - ca.DM([k, 0])) - 1 for k, tip in enumerate(tips)]
+    gaps += [ca.sumsqr(tips[k] - tips[k + 1]) - coupler**2 for k in range(count - 1)]
+    work = sum(gap * m.variable(f"pull{k}") for k, gap in enumerate(gaps))
+    m.equation(ca.vertcat(*gaps), 0)
+    for tip in tips:
+        m.equation(m.der(tip, 2), ca.DM([0, -9.81]) - ca.gradient(work, tip))
+    m.initial(tips[0][0], 0.8)
+    m.initial(m.der(tips[0][0]), 0.6 * rate)
+    return m, tips
+
+
+@pytest.mark.parametrize(("count", "rate", "tolerance"), [(2, 6, 1e-10), (3, 4, 1e-10), (3, 9, 1e-7)])
+def test_parallel_cranks_turn_like_one_pendulum(count, rate, tolerance):
+    with pytest.warns(UnreelWarning, match="passes a dead point") as warned:
+        result = simulate(parallel_cranks(count, rate)[0], 10.0, tolerance=tolerance)
+    angle = solve_ivp(
+        lambda _, y: [y[1], -9.81 * np.sin(y[0])],
+        (0, 10),
+        [np.arcsin(0.8), rate],
+        "DOP853",
+        result["t"],
+        rtol=1e-12,
+        atol=1e-12,
+    ).y[0]
+    assert len(warned) == 1
+    for k in range(count):
+        assert result[f"y{k}"] == pytest.approx(-np.cos(angle), abs=1e4 * tolerance)
+
+
+def test_cranks_that_only_come_close_to_a_dead_point_turn_away_from_it():
+    m, tips = parallel_cranks(2, 6, coupler=1 + 1e-5)
+    result = simulate(m, 3.0)
+    energy = result[sum(ca.sumsqr(m.der(tip)) / 2 + 9.81 * tip[1] for tip in tips)]
+    assert np.abs(result["y0"] - result["y1"]).max() > 0.9
+    assert np.ptp(energy) < 1e-4 * energy[0]
+
+
+def test_an_event_between_dead_points_fires_once_at_its_time():
+    m, tips = parallel_cranks(2, 9)
+    m.when(tips[0][1] > 0.5, name="high")
+    with pytest.warns(UnreelWarning, match="passes a dead point"):
+        result = simulate(m, 3.0)
+    rises = np.count_nonzero(np.diff((result["y0"] > 0.5).astype(int)) == 1)
+    assert [float(event.before["y0"]) for event in result.events] == pytest.approx([0.5] * rises)
+    assert rises > 2
