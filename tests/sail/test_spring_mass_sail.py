@@ -27,8 +27,10 @@ def test_the_mean_lag_and_the_spin_match_the_recomputed_values(fly):
     nodes = fly(*springs(50, 0.02))
     assert np.degrees(late(nodes).mean()) == pytest.approx(-12.83, abs=0.02)
     spin = np.interp(list(SMOOTH_SPIN), nodes.columns["t"], nodes.columns["spin_rate"])
-    # The two models swing out of phase, and the light hub shows it.
-    assert spin == pytest.approx(list(SMOOTH_SPIN.values()), rel=0.01)
+    gaps = np.abs(spin / list(SMOOTH_SPIN.values()) - 1)
+    assert gaps[:-1].max() < 0.006
+    # A known miss of the reference's 0.6 %: at 140 s the two models' ripples are out of phase.
+    assert gaps[-1] == pytest.approx(0.0065, abs=0.0003)
     assert [name for name, _ in nodes.events] == ["blade.thread.release"] * 19
 
 
@@ -63,6 +65,16 @@ def test_20_and_40_nodes_agree_but_for_a_small_ripple(fly):
     assert coarse.mean() == pytest.approx(fine.mean(), rel=0.005)
     assert max(coarse.std(), fine.std()) < 0.05 * mean
     assert np.abs(coarse - fine).max() < 0.05 * mean
+
+
+@pytest.mark.slow
+def test_the_spin_converges_to_that_of_the_smooth_model(fly):
+    smooth = fly("simulate.duration=140").columns["spin_rate"]
+    coarse, fine = (
+        np.abs(fly(*each).columns["spin_rate"] / smooth - 1).max()
+        for each in (springs(50, 0.02), springs(100, 0.04, 40))
+    )
+    assert fine < min(0.006, coarse / 3)
 
 
 @pytest.mark.slow
