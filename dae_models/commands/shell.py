@@ -5,6 +5,7 @@ Nothing heavy is imported here, so that `--help` is quick.
 
 from __future__ import annotations
 
+import atexit
 import gc
 import os
 import sys
@@ -60,6 +61,7 @@ def guarded() -> Iterator[list[str]]:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     gc.set_threshold(100_000)  # start-up makes many objects and little garbage
+    atexit.register(gc.freeze)  # collecting them at the exit would take a tenth of a short command
     shown: list[str] = []
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
