@@ -165,3 +165,18 @@ def test_the_slow_slew_and_plain_stabilisation_match_the_recomputed_table(scenar
             assert_allclose(then["wheel_momentum"], [-1.29651, -26.56509, -0.88756], atol=1e-3)
         else:
             assert_allclose(then["attitude"], [0.356639, 0.227865, 0.671306, 0.608470], atol=1e-5)
+
+
+@pytest.mark.slow
+def test_plain_stabilisation_has_all_but_settled_after_a_day(scenarios):
+    system = load_system(scenarios / "spacecraft_orbital_hold.yaml", [*UNLIMITED, "simulate.duration=86400"])
+    error, torque = system.run().audit.rows(-1).evaluate(["control.error", "torque"])
+    assert (round(np.abs(error).max(), 5), round(np.abs(torque).max(), 5)) == (8.5e-4, 1.2e-4)
+
+
+@pytest.mark.slow
+def test_a_slow_slew_from_the_static_deflection_leaves_no_ringing(scenarios):
+    changes = ["initial.coordinates=steady", "simulate.tolerance=1e-10"]
+    system = load_system(scenarios / "spacecraft_orbital_slew.yaml", changes)
+    antenna = system.run().settling[system.model.coordinates][:, 4:]
+    assert np.ptp(antenna, axis=0).max() / 2 == pytest.approx(3e-10, abs=0.5e-10)

@@ -36,6 +36,26 @@ def test_the_agile_baselines_match_the_recomputed_table(build, agile, profile, e
     assert_allclose([runs[0]["peak_torque"].value, runs[0]["peak_wheel_momentum"].value], peaks, rtol=1e-2)
 
 
+def test_the_shaper_of_two_modes_is_worst_inside_the_band(build, agile):
+    system = build(60, 1e-8, slew=agile | {"profile": "zvd", "shaped_modes": 2})
+    runs = (system.run(parameters={"frequency_scale": scale}) for scale in np.linspace(0.95, 1.05, 11))
+    assert max(run.rows["energy"][-1] for run in runs) == pytest.approx(2.6708e-2, rel=1e-3)
+
+
+def test_a_shaper_that_leaves_modes_out_says_so(build, agile):
+    with pytest.warns(UnreelWarning, match="20 s has room to shape only the lowest 1 of 3 modes"):
+        build(slew=agile | {"profile": "zvd", "duration": 20})
+
+
+def test_a_turn_that_is_written_the_long_way_draws_a_warning(build, rigid, recwarn):
+    far = {"to": {"axis": [0, 0, 1], "angle": "270 deg"}, "duration": 10}
+    build(craft=rigid, slew=far, initial={"attitude": {"axis": [0, 0, 1], "angle": "200 deg"}})
+    assert not recwarn
+    with pytest.warns(UnreelWarning, match="270 deg, but the slew takes the shorter way of 90 deg"):
+        rows = build(10, craft=rigid, slew=far).run().rows
+    assert np.trapezoid(rows["rate.z"], rows["t"]) == pytest.approx(-np.pi / 2)
+
+
 def test_a_frequency_error_does_not_retune_the_shaper(build, agile, figures):
     system = build(60, 1e-8, slew=agile | {"profile": "zvd"}, frequency_scale=0.95)
     assert figures(system)["residual_energy"] == pytest.approx(1.7814e-2, rel=1e-3)

@@ -114,3 +114,9 @@ def test_a_gravity_file_gives_the_motion_of_the_bundled_field(tether, repository
 def test_nonsense_is_refused_by_its_key(tether, override, message):
     with pytest.raises(InputError, match=message):
         tether("C S1 40", override)
+
+
+def test_a_first_stage_that_never_ends_draws_a_warning(tether):
+    with pytest.warns(UnreelWarning, match="tension is 0.03 N, under which the reel never came up"):
+        outcome = tether("A S2 2", "payout.first_stage.tension=0.03").run(duration=32000)
+    assert outcome.rows["length"].max() < 1000

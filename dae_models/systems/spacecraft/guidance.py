@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dae_models.errors import InputError
+from dae_models.errors import InputError, UnreelWarning
 from dae_models.systems.base import Laws
 from dae_models.systems.spacecraft import quaternions
 from dae_models.systems.spacecraft.linear import held_frequencies
@@ -29,6 +30,8 @@ def plan(scenario: SpacecraftScenario) -> tuple[HubMotion, Laws]:
     start = located(scenario, initial.attitude, 0.0)
     start = replace(start, rate=initial.rate or start.rate or _AT_REST)
     laws: Laws = {}
+    if slew and not isinstance(slew, TableSlew):
+        _warn_of_long_way(slew, start)
     if isinstance(slew, TableSlew):
         laws = read_laws(slew.file)
         start = _start_of_table(scenario, laws, start)
@@ -66,6 +69,18 @@ def spline_waypoints(scenario: SpacecraftScenario, slew: SplineSlew, start: Wayp
     return points
 
 
+def _warn_of_long_way(slew: SplineSlew | BangBangSlew | ZvdSlew, start: Waypoint) -> None:
+    if slew.to == "orbital" or (isinstance(slew, SplineSlew) and (slew.waypoints or slew.end_rate)):
+        return
+    written, cosine = math.degrees(slew.to.angle or 0.0), float(np.dot(start.attitude, slew.to.quaternion))
+    if abs(written) > 180 and cosine < -1e-9:
+        shorter = math.degrees(2 * math.acos(min(-cosine, 1.0)))
+        _warn(
+            f"slew.to.angle is {written:g} deg, but the slew takes the shorter way of {shorter:.4g} deg to "
+            "that attitude: to go the long way, give slew.waypoints"
+        )
+
+
 def _rest_to_rest(scenario: SpacecraftScenario, slew: BangBangSlew | ZvdSlew, start: Waypoint) -> Laws:
     if slew.to == "orbital" or np.any(np.array(start.rate)):
         raise InputError(f"slew.profile: {slew.profile} goes from rest to rest. For moving ends use c3.")
@@ -87,7 +102,16 @@ def shaped_frequencies(scenario: SpacecraftScenario, slew: ZvdSlew) -> list[floa
             "Ask for fewer, or use the profile bang_bang."
         )
     fitting = np.count_nonzero(np.cumsum(1 / distinct) < slew.duration)
+    if not slew.shaped_modes and 0 < fitting < (usual := min(_SHAPED_MODES, len(distinct))):
+        _warn(
+            f"slew.duration of {slew.duration:g} s has room to shape only the lowest {fitting} of {usual} "
+            f"modes: allow more time, or set slew.shaped_modes to {fitting}"
+        )
     return distinct[: slew.shaped_modes or np.clip(fitting, 1, _SHAPED_MODES)].tolist()
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, UnreelWarning, stacklevel=3)
 
 
 def _start_of_table(scenario: SpacecraftScenario, laws: Laws, stated: Waypoint) -> Waypoint:

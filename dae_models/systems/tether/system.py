@@ -110,9 +110,20 @@ class Tether(System[TetherScenario]):
         outcome = super().run(laws, duration=duration, parameters=parameters, progress=progress)
         if laws or not is_staged:
             return outcome
+        self._warn_if_never_cruising(outcome)
         not_yet = max(outcome.law_end, outcome.audit.times[-1] + 1.0)
         stops = (event.time for event in outcome.result.events if event.name == "reel.stop")
         return replace(outcome, law_end=next(stops, not_yet))
+
+    def _warn_if_never_cruising(self, outcome: Outcome) -> None:
+        payout, result = self.scenario.payout, outcome.result
+        tension = payout.first_stage.tension if isinstance(payout, Staged) and payout.first_stage else None
+        moved_on = any(event.name.startswith("reel.") for event in result.events)
+        if tension and not (moved_on or result.failure) and result.moments.times[-1] > outcome.law_end:
+            _warn(
+                f"payout.first_stage.tension is {tension:g} N, under which the reel never came up to "
+                "payout.cruise_speed, so the tether was not deployed: lower the tension"
+            )
 
     def fault(self, outcome: Outcome) -> str | None:
         """A table that ends while it winds in asks for a push, which no tension shows."""
