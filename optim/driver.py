@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from dae_models.commands.job import Job
+from dae_models.commands.saving import saving
 from dae_models.commands.shell import tell
 from dae_models.errors import RunError, UnreelWarning
 from dae_models.files.record import Figure, LimitCheck, Record, Run
@@ -40,9 +41,11 @@ def optimize(job: Job) -> None:
         solution = stop.solution if isinstance(stop, Stopped) else driver.latest
         if solution is None:
             raise
-        job.finish(driver.unverified(solution), interrupted=True)
+        with saving():
+            job.finish(driver.unverified(solution), interrupted=True)
     else:
-        job.finish(record)
+        with saving():
+            job.finish(record)
 
 
 class Driver:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from dae_models.commands.saving import saving
 from dae_models.commands.shell import Models, Out, Overrides, Quiet, ScenarioPath, guarded
 
 
@@ -23,8 +24,9 @@ def simulate(
         job = Job.start("simulate", scenario, load_system(scenario, overrides, models), out, quiet, warnings)
         with job.progress("Simulating", job.system.scenario.simulate.duration) as progress:
             outcome = job.system.run(progress=progress)
-        run, files = job.system.summarise(outcome), job.system.extra_files(outcome)
-        job.finish(job.record(run, outcome.law_end, extra_files=files), interrupted=outcome.interrupted)
+        with saving():
+            run, files = job.system.summarise(outcome), job.system.extra_files(outcome)
+            job.finish(job.record(run, outcome.law_end, extra_files=files), interrupted=outcome.interrupted)
 
 
 def check(

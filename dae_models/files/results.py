@@ -99,13 +99,17 @@ def _write_tables(stage: Path, record: Record) -> None:
 
 
 def _try_report(stage: Path, record: Record) -> Record:
-    """Write the report. A fault in drawing must not cost the numbers, so it becomes a warning."""
+    """Write the report. Neither a fault in drawing nor Ctrl-C must cost the numbers, so they only warn."""
+    tables = set(stage.iterdir())
     try:
         write_report(stage, record, scenario_text(record.scenario))
     except OSError:
         raise
-    except Exception as error:
-        message = f"The report could not be drawn ({type(error).__name__}: {error}). The numbers are saved."
+    except (Exception, KeyboardInterrupt) as error:
+        for unfinished in set(stage.iterdir()) - tables:
+            unfinished.unlink()
+        cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"{type(error).__name__}: {error}"
+        message = f"The report could not be drawn ({cause}). The numbers are saved."
         _warn(message)
         return replace(record, warnings=[*record.warnings, message])
     return record

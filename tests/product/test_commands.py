@@ -111,3 +111,27 @@ def test_help_loads_nothing_heavy():
         "import sys, optim.cli; print(*sorted({'casadi', 'numpy', 'pydantic', 'rich'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
+
+
+@pytest.mark.parametrize(("presses", "has_report"), [(1, True), (2, False)])
+def test_ctrl_c_while_the_report_is_drawn_keeps_the_finished_run(sail, tmp_path, presses, has_report):
+    script = f"""if True:
+        import signal
+        from dae_models.commands import saving
+        from dae_models.files import results
+        from optim.cli import main
+
+        def interrupted(*arguments, write=results.write_report):
+            for _ in range({presses}):
+                signal.raise_signal(signal.SIGINT)
+            write(*arguments)
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        results.write_report, saving._PATIENCE = interrupted, 600
+        main()
+    """
+    arguments = [sys.executable, "-c", script, "simulate", sail, *SHORT, "--out", tmp_path]
+    assert subprocess.run(arguments, capture_output=True).returncode == 130
+    assert summary(tmp_path)["status"] == "ok"
+    assert (tmp_path / "timeseries.csv").exists()
+    assert (tmp_path / "report.html").exists() == has_report
