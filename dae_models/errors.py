@@ -1,5 +1,8 @@
 """The errors and warnings that a user can meet. Each message names the cause and the cure."""
 
+import inspect
+import warnings
+
 
 class UnreelError(Exception):
     """Base of every error raised on purpose."""
@@ -19,3 +22,11 @@ class RunError(UnreelError, RuntimeError):
 
 class UnreelWarning(UserWarning):
     """Something is legal but probably not what was meant."""
+
+
+def warn(message: str) -> None:
+    """Issue an `UnreelWarning` that points at the user's own line, however deep the cause was found."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("dae_models", "optim"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UnreelWarning, stacklevel=level)

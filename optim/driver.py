@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +10,7 @@ from typing import Any
 from dae_models.commands.job import Job
 from dae_models.commands.saving import saving
 from dae_models.commands.shell import tell
-from dae_models.errors import RunError, UnreelWarning
+from dae_models.errors import RunError, warn
 from dae_models.files.record import Figure, LimitCheck, Record, Run
 from dae_models.systems.base import Outcome
 from optim.designs import design_for
@@ -84,7 +83,7 @@ class Driver:
             baseline = _unless_interrupted(design.baseline(progress))
         if baseline.result.failure:
             message = f"the baseline failed, so its figures are of no valid run: {baseline.result.failure}"
-            warnings.warn(message, UnreelWarning, stacklevel=1)
+            warn(message)
         return baseline
 
     def _rounds(self) -> list[_Round]:
@@ -97,7 +96,7 @@ class Driver:
             except RunError as error:
                 if not rounds:
                     raise
-                warnings.warn(f"a further round of design failed: {error}", UnreelWarning, stacklevel=1)
+                warn(f"a further round of design failed: {error}")
                 break
             rounds.append(latest := self._replay(solution))
             if latest.outcome.result.failure is None and solution.status == "infeasible" and latest.faults:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import sys
-import warnings
 
-from dae_models.errors import InputError, RunError, UnreelWarning
+from dae_models.errors import InputError, RunError, warn
 from optim.collocation import Collocation
 from optim.problem import Problem
 from optim.replay import LARGEST_REPLAY_ERROR, count_legs
@@ -33,7 +32,7 @@ def solve(problem: Problem, method: Method | None, start: Solution | None, progr
             f"the optimal motion of {problem.model.name} is unstable, so its laws hold only with feedback; "
             f"they were replayed in {legs} legs, each from the optimised state"
         )
-        warnings.warn(message, UnreelWarning, stacklevel=3)
+        warn(message)
     return solution
 
 

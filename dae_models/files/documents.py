@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from dae_models.errors import InputError, UnreelWarning
+from dae_models.errors import InputError, warn
 from dae_models.files.limits import FORMAT, MAX_DOCUMENT_BYTES, MAX_NESTING
 from dae_models.files.problems import DocumentError, Problem, explain, join_path, split_path
 from dae_models.files.schema import json_schema, reference_markdown
@@ -202,7 +201,7 @@ def locate(name: str, document: Document | None) -> Path:
         raise InputError(f"there is no file {shown(name)} in {folder.absolute()}.")
     if not found[0].samefile(found[-1]):
         message = f"{shown(name)} names two files. {found[0].absolute()} is used, not {found[-1].absolute()}."
-        warnings.warn(message, UnreelWarning, stacklevel=2)
+        warn(message)
     return found[0]
 
 
@@ -255,6 +254,6 @@ def _drop_outdated_keys(document: Document, schema: type[Section], problems: lis
     outdated = [path for path in unknown if path not in never_valid]
     for path in outdated:
         message = f"{document.place(path)}not used, because --set chose a form that has no such key."
-        warnings.warn(message, UnreelWarning, stacklevel=3)
+        warn(message)
         del document.find(path[:-1])[1][path[-1]]
     return bool(outdated)

@@ -14,13 +14,12 @@ import os
 import shutil
 import sys
 import tempfile
-import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
-from dae_models.errors import InputError, RunError, UnreelWarning
+from dae_models.errors import InputError, RunError, warn
 
 SUMMARY = "summary.json"  # first out and last in, so it only ever stands beside a whole run
 
@@ -78,7 +77,7 @@ def publishing(folder: str | Path, *, keep: Collection[Path] = ()) -> Iterator[P
     for source, target in moves:
         if _WORK not in source + target:
             message = f"{folder / source} is not a file that unreel wrote; it is kept as {folder / target}."
-            warnings.warn(message, UnreelWarning, stacklevel=3)
+            warn(message)
 
 
 def withdraw(folder: Path, *, keep: Collection[Path] = ()) -> None:

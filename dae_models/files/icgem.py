@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from dae_models.errors import InputError, UnreelWarning
+from dae_models.errors import InputError, warn
 from dae_models.files.text import parse_number, pick, plain_signs, read_text, shown
 
 MAX_DEGREE = 100  # each term is evaluated at every mass point, and drag outweighs the higher ones
@@ -145,7 +144,7 @@ def _coefficients(
     _require_complete(found, degree)
     if varies:
         message = f"{path}: the trends and periodic terms are left out; the field is that of their epoch."
-        warnings.warn(message, UnreelWarning, stacklevel=3)
+        warn(message)
     table = np.zeros((2, degree + 1, degree + 1))
     table[0, 0, 0] = 1.0
     for (n, m), pair in found.items():

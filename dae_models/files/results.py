@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from dae_models.errors import InputError, RunError, UnreelWarning
+from dae_models.errors import InputError, RunError, warn
 from dae_models.files.folder import (
     SUMMARY,
     check_writable,
@@ -66,12 +66,12 @@ def write_results(folder: str | Path, record: Record) -> Path:
         if not (stage / scenario).exists():
             (stage / scenario).write_text(scenario_text(record.scenario), encoding="utf-8")
     if spare_earlier:
-        _warn(f"This run failed, so its results are in {target}. The earlier results in {folder} are kept.")
+        warn(f"This run failed, so its results are in {target}. The earlier results in {folder} are kept.")
     else:
         try:
             withdraw(folder / _FAILED, keep=inputs)
         except RunError:
-            _warn(f"{folder / _FAILED} holds an earlier failed run, and could not be removed.")
+            warn(f"{folder / _FAILED} holds an earlier failed run, and could not be removed.")
     return target
 
 
@@ -110,7 +110,7 @@ def _try_report(stage: Path, record: Record) -> Record:
             unfinished.unlink()
         cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"{type(error).__name__}: {error}"
         message = f"The report could not be drawn ({cause}). The numbers are saved."
-        _warn(message)
+        warn(message)
         return replace(record, warnings=[*record.warnings, message])
     return record
 
@@ -122,7 +122,7 @@ def _write_attachments(stage: Path, record: Record) -> None:
         if source.is_file():
             shutil.copyfile(source, _free_path(stage, name))
         else:
-            _warn(f"{source} has gone since the run began, so the results hold no copy of it.")
+            warn(f"{source} has gone since the run began, so the results hold no copy of it.")
 
 
 def _free_path(stage: Path, name: str) -> Path:
@@ -194,7 +194,3 @@ def _read_columns(path: Path, names: Mapping[str, str]) -> dict[str, Array]:
         return {names.get(name, name): column for name, column in zip(header, columns, strict=True)}
     except (OSError, ValueError, csv.Error) as error:
         raise InputError(f"Cannot read {path}: {error}. Run the scenario again.") from None
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, UnreelWarning, stacklevel=3)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import io
 import re
-import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from dae_models.errors import InputError, UnreelWarning
+from dae_models.errors import InputError, warn
 from dae_models.files.archives import read_arrays
 from dae_models.files.limits import MAX_MAGNITUDE, MAX_OUTPUT_ROWS, MAX_REPORTED_PROBLEMS, MAX_TABLE_COLUMNS
 from dae_models.files.problems import DocumentError
@@ -94,9 +93,7 @@ def read_table(
     except DocumentError as error:
         raise DocumentError([f"{path}:{problem}" for problem in error.problems]) from None
     if unused:
-        warnings.warn(
-            f"{path}:{line}: these columns are not used: {shown(unused)}.", UnreelWarning, stacklevel=2
-        )
+        warn(f"{path}:{line}: these columns are not used: {shown(unused)}.")
     return {name: values.copy() for name, values in table.items()}
 
 

@@ -7,13 +7,12 @@ import difflib
 import re
 import stat
 import unicodedata
-import warnings
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-from dae_models.errors import InputError, UnreelWarning
+from dae_models.errors import InputError, warn
 from dae_models.files.limits import MAX_MAGNITUDE, MAX_NUMBER_LENGTH, MAX_TABLE_BYTES
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -74,7 +73,7 @@ def read_text(path: Path | str, limit: int = MAX_TABLE_BYTES, *, has_names: bool
     doubtful = [line for line in guessed if has_names and _FOREIGN_LETTER.match(line)]
     if doubtful:
         message = f"{shown(doubtful[0].strip())} is not UTF-8, and is read as Windows-1252. Save it as UTF-8."
-        warnings.warn(f"{path}: {message}", UnreelWarning, stacklevel=2)
+        warn(f"{path}: {message}")
     text = tidy(re.sub(r"\r\r?\n|\r", "\n", text))
     return _CODE_FENCE.sub("", text) if text.lstrip().startswith("```") else text
 

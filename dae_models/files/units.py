@@ -9,13 +9,12 @@ from __future__ import annotations
 import math
 import numbers
 import re
-import warnings
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, lru_cache
 from typing import Any
 
-from dae_models.errors import InputError, UnreelWarning
+from dae_models.errors import InputError, warn
 from dae_models.files.limits import MAX_UNIT_LENGTH, MAX_UNIT_POWER
 from dae_models.files.text import finite, plain_signs, shown, split_number
 
@@ -145,11 +144,9 @@ def warn_of_degrees(angle: float | str, place: str) -> None:
     """Warn if an angle has no unit, and is over a full turn or a whole number over half a turn."""
     number, unit = split_number(angle) if isinstance(angle, str) else (float(angle), "")
     if not unit and abs(number) > (math.pi if number.is_integer() else 2 * math.pi + 0.02):
-        warnings.warn(
+        warn(
             f"{place}the bare angle {number:g} is read as radians, but looks like degrees. "
-            f"Write '{number:g} deg', or '{number:g} rad' if radians are meant.",
-            UnreelWarning,
-            stacklevel=2,
+            f"Write '{number:g} deg', or '{number:g} rad' if radians are meant."
         )
 
 

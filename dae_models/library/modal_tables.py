@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dae_models.errors import ModelError, UnreelWarning
+from dae_models.errors import ModelError, warn
 
 Array = NDArray[np.float64]
 
@@ -111,11 +110,9 @@ def _orthonormal(shapes: Array, masses: Array) -> Array:
             "Remove it, or check that the shapes belong to these masses."
         )
     if (overlap := np.abs(np.triu(factor, 1)).max()) > _NOTABLE_OVERLAP:
-        warnings.warn(
+        warn(
             f"Two mode shapes overlap by {overlap:.0%} with these masses, and were made orthogonal. "
-            "Check that the masses and the shapes come from the same model.",
-            UnreelWarning,
-            stacklevel=3,
+            "Check that the masses and the shapes come from the same model."
         )
     factor *= np.sign(np.diag(factor))[:, None]
     return np.einsum("jk,jix->kix", np.linalg.inv(factor) / norms[:, None], shapes)

@@ -11,14 +11,13 @@ import shutil
 import subprocess
 import tempfile
 import threading
-import warnings
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
 import platformdirs
 
-from dae_models.errors import UnreelWarning
+from dae_models.errors import warn
 from dae_models.solvers.c_source import in_parts
 
 # No fused multiply-add, so that compiled and interpreted runs give the same digits.
@@ -106,11 +105,7 @@ def _cache_folder() -> Path:
             return folder
     except OSError:
         pass
-    warnings.warn(
-        f"{folder} is not private and writable, so compiled models are not kept: set UNREEL_CACHE",
-        UnreelWarning,
-        stacklevel=1,
-    )
+    warn(f"{folder} is not private and writable, so compiled models are not kept: set UNREEL_CACHE")
     scratch = tempfile.mkdtemp(prefix="unreel-")
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     return Path(scratch)
@@ -127,9 +122,7 @@ def _compiler() -> str | None:
 
 @cache
 def _say_once(cause: str) -> None:
-    warnings.warn(
+    warn(
         f"{cause}, so models are interpreted: the results are the same, but slower. Install gcc or clang, "
-        "or name one in the variable CC",
-        UnreelWarning,
-        stacklevel=1,
+        "or name one in the variable CC"
     )

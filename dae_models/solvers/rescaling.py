@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 
 from dae_models.compiler.dae import Array
-from dae_models.errors import RunError, UnreelWarning
+from dae_models.errors import RunError, warn
 from dae_models.language.symbols import listed
 from dae_models.solvers.run import Run
 
@@ -36,6 +35,6 @@ def rescaled(run: Run, rerun: Callable[[Array, int], Run]) -> Run:
         except RunError:
             if names := [terms[index].name for index in np.flatnonzero(lost & (run.peaks > _NOISE))]:
                 message = f"{listed(names)} stayed too small to be resolved well: declare nominal values"
-                warnings.warn(message, UnreelWarning, stacklevel=3)
+                warn(message)
             break
     return run

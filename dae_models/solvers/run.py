@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dae_models.compiler.dae import Array, Dae
-from dae_models.errors import RunError, UnreelWarning
+from dae_models.errors import RunError, warn
 from dae_models.solvers.crossings import Flags
 from dae_models.solvers.dead_points import NEAR, WARY_STEPS, DeadPointMet, Leap, Lookout
 from dae_models.solvers.drift import Drift
@@ -260,7 +259,7 @@ class Run:
                 f"{self.dae.name} passes a dead point at t = {(leap.start + leap.end) / 2:.4g} s, where it "
                 "could go on in two ways. The run takes the smooth one; hardware with play may not"
             )
-            warnings.warn(message, UnreelWarning, stacklevel=1)
+            warn(message)
         self._recorder.take_before(end, leap.at)
         self.time, self.point, self._has_leapt = end, self._inspect(end, leap.at(end))[0], True
         self._change(self._nothing_due())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dae_models.compiler.dae import INPUT_ORDERS, Array, Dae
-from dae_models.errors import InputError, UnreelWarning
+from dae_models.errors import InputError, warn
 from dae_models.language.symbols import TIME, Kind, abridged
 from dae_models.solvers.laws import Law
 
@@ -35,11 +34,7 @@ class Schedule:
                 laws[place] = as_law(part, duration, dae.inputs[place].name)
         for place, quantity in enumerate(dae.inputs):
             if place not in laws and quantity.value is None:
-                warnings.warn(
-                    f"input {quantity.name} has no law and is held at 0: give it one in inputs=...",
-                    UnreelWarning,
-                    stacklevel=4,
-                )
+                warn(f"input {quantity.name} has no law and is held at 0: give it one in inputs=...")
             laws.setdefault(place, Law.constant(quantity.value or 0.0))
         return cls([laws[place] for place in range(len(dae.inputs))])
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from dae_models.errors import InputError, UnreelWarning
+from dae_models.errors import InputError, warn
 from dae_models.files.fields import Duration, InputFile, Section, Unit
 from dae_models.files.tables import read_table
 from dae_models.solvers.laws import Law
@@ -124,7 +123,5 @@ def law_from_table(table: dict[str, np.ndarray], file: Path, start: float, end: 
     if rates:
         mismatch = np.abs(np.diff(lengths) - np.diff(times) * (rates[0][1:] + rates[0][:-1]) / 2).sum()
         if len(times) > 20 and mismatch > 0.01 * np.ptp(lengths):
-            warnings.warn(
-                f"{file}: payout_speed is not the slope of length; check both", UnreelWarning, stacklevel=1
-            )
+            warn(f"{file}: payout_speed is not the slope of length; check both")
     return Law.through(times, lengths, *rates)

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import csv
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from dae_models.errors import UnreelWarning
+from dae_models.errors import warn
 from dae_models.files.display import Table, Verdict
 from dae_models.files.documents import resolved
 from dae_models.files.folder import SUMMARY, publishing
@@ -65,7 +64,7 @@ class Output:
             counts += Counter(message for row in rows if not row.failure and row.metrics.get(name) is None)
         for message, count in counts.most_common(_MOST_WARNINGS):
             if message not in self._study.job.warnings:
-                warnings.warn(f"in {count} of {len(rows)} samples, {message}", UnreelWarning, stacklevel=1)
+                warn(f"in {count} of {len(rows)} samples, {message}")
 
     def write(self, folder: Path) -> None:
         bundle = self._study.bundle
@@ -107,7 +106,7 @@ class Output:
             self._write_report(stage)
         except (ValueError, ArithmeticError) as error:
             message = f"The report could not be drawn ({error}). The numbers are saved."
-            warnings.warn(message, UnreelWarning, stacklevel=1)
+            warn(message)
 
     def _write_report(self, stage: Path) -> None:
         from dae_models.files.report import render_page

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 from dae_models.commands.job import Job
 from dae_models.commands.shell import tell
-from dae_models.errors import InputError, RunError, UnreelWarning
+from dae_models.errors import InputError, RunError, warn
 from dae_models.files.documents import with_values
 from dae_models.files.summary import package_versions
 from dae_models.systems.base import System
@@ -132,7 +132,7 @@ class Study:
         for key, ends in trials.items():
             if not key.startswith("simulate.") and all(_is_same(nominal, {key: end}) for end in ends):
                 message = f"{key} changes neither the model nor its law, so it has no effect on the motion"
-                warnings.warn(message, UnreelWarning, stacklevel=1)
+                warn(message)
 
 
 def _is_same(nominal: System[Any], values: Values) -> bool:

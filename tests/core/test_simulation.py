@@ -205,3 +205,11 @@ def test_a_model_that_turns_stiff_again_and_again_goes_back_to_idas():
     result, implicit = (simulate(m, 2000.0, method=method) for method in ("auto", "idas"))
     assert result["x"][-1] == pytest.approx(implicit["x"][-1], abs=1e-6)
     assert sum(result.steps.values()) < 10 * sum(implicit.steps.values())
+
+
+def test_a_warning_points_at_the_line_that_called_the_toolkit():
+    m = Model("idle")
+    m.equation(m.der(m.variable("x")), m.input("push"))
+    with pytest.warns(UnreelWarning, match="input push has no law") as warned:
+        simulate(m, 1.0)
+    assert warned[0].filename == __file__

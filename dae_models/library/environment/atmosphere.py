@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 from datetime import datetime
 
 import casadi as ca
 import numpy as np
 
-from dae_models.errors import ModelError, UnreelWarning
+from dae_models.errors import ModelError, warn
 from dae_models.language.component import Component
 from dae_models.language.symbols import Value
 from dae_models.library.environment import earth
@@ -103,7 +102,7 @@ class GostAtmosphere(Atmosphere):
         super().__init__(name)
         f81 = f107 if f81 is None else f81
         if concern := self.flux_concern(f81):
-            warnings.warn(concern, UnreelWarning, stacklevel=2)
+            warn(concern)
         longitude, latitude = earth.subsolar_point(epoch)
         longitude += _BULGE_LAG
         axis = [math.cos(latitude) * math.cos(longitude), math.cos(latitude) * math.sin(longitude)]

@@ -1,14 +1,13 @@
 """The keys of a cable scenario."""
 
 import math
-import warnings
 from typing import Annotated, Literal, Self
 
 import casadi as ca
 import numpy as np
 from pydantic import Field, model_validator
 
-from dae_models.errors import UnreelWarning
+from dae_models.errors import warn
 from dae_models.files.fields import (
     Attitude,
     BadKey,
@@ -203,7 +202,7 @@ class CableScenario(Scenario):
                 straight and cable.law == "elastic" and strain < -_SUSPECT_STRAIN
             ):
                 message = f"end.position: {gap}, so it starts with a strain of {strain:.3g}"
-                warnings.warn(message, UnreelWarning, stacklevel=1)
+                warn(message)
         elif strain > _TYPED:
             raise BadKey("end.position", f"{gap}, which cannot stretch. Move them closer.")
         elif straight and strain < -_TYPED:

@@ -1,6 +1,5 @@
 """The sail's laws, figures and pictures."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dae_models.compiler.dae import Array
-from dae_models.errors import UnreelWarning
+from dae_models.errors import warn
 from dae_models.files.record import Figure, Panel, Run, Shape
 from dae_models.solvers.result import Moment
 from dae_models.systems.base import Laws, Outcome, System, drift
@@ -132,11 +131,9 @@ class Sail(System[SailScenario]):
     def summarise(self, outcome: Outcome) -> Run:
         behind = np.abs(outcome.audit["lags"]).reshape(len(outcome.audit.times), -1).max(axis=1) > np.pi / 2
         if behind.any() and not outcome.result.failure:
-            warnings.warn(
+            warn(
                 f"at t = {outcome.audit.times[behind.argmax()]:.6g} s a blade lags by more than 90 deg and "
-                "would touch the hub, which the model leaves out",
-                UnreelWarning,
-                stacklevel=1,
+                "would touch the hub, which the model leaves out"
             )
         return super().summarise(outcome)
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dae_models.errors import InputError, UnreelWarning
+from dae_models.errors import InputError, warn
 from dae_models.systems.base import Laws
 from dae_models.systems.spacecraft import quaternions
 from dae_models.systems.spacecraft.linear import held_frequencies
@@ -75,7 +74,7 @@ def _warn_of_long_way(slew: SplineSlew | BangBangSlew | ZvdSlew, start: Waypoint
     written, cosine = math.degrees(slew.to.angle or 0.0), float(np.dot(start.attitude, slew.to.quaternion))
     if abs(written) > 180 and cosine < -1e-9:
         shorter = math.degrees(2 * math.acos(min(-cosine, 1.0)))
-        _warn(
+        warn(
             f"slew.to.angle is {written:g} deg, but the slew takes the shorter way of {shorter:.4g} deg to "
             "that attitude: to go the long way, give slew.waypoints"
         )
@@ -103,15 +102,11 @@ def shaped_frequencies(scenario: SpacecraftScenario, slew: ZvdSlew) -> list[floa
         )
     fitting = np.count_nonzero(np.cumsum(1 / distinct) < slew.duration)
     if not slew.shaped_modes and 0 < fitting < (usual := min(_SHAPED_MODES, len(distinct))):
-        _warn(
+        warn(
             f"slew.duration of {slew.duration:g} s has room to shape only the lowest {fitting} of {usual} "
             f"modes: allow more time, or set slew.shaped_modes to {fitting}"
         )
     return distinct[: slew.shaped_modes or np.clip(fitting, 1, _SHAPED_MODES)].tolist()
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, UnreelWarning, stacklevel=3)
 
 
 def _start_of_table(scenario: SpacecraftScenario, laws: Laws, stated: Waypoint) -> Waypoint:

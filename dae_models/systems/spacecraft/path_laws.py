@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dae_models.errors import InputError, UnreelWarning
+from dae_models.errors import InputError, warn
 from dae_models.files.tables import read_table
 from dae_models.solvers.laws import Law
 from dae_models.systems.base import Laws
@@ -89,11 +88,9 @@ def read_laws(file: Path) -> Laws:
     mismatches = np.array([_mismatch(laws, times, rows) for laws in fits])
     best = np.flatnonzero(mismatches <= max(1.5 * mismatches.min(), 1e-9))[-1]
     if mismatches[best] > _TABLE_MISMATCH:
-        warnings.warn(
+        warn(
             f"{file}: the path through its rows departs from its accelerations by {mismatches[best]:.0%} of "
-            "their peak. Check that rates and accelerations are in hub axes, with enough rows and digits.",
-            UnreelWarning,
-            stacklevel=2,
+            "their peak. Check that rates and accelerations are in hub axes, with enough rows and digits."
         )
     return fits[best]
 

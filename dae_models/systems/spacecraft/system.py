@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from dae_models.compiler.dae import Array
-from dae_models.errors import UnreelWarning
+from dae_models.errors import warn
 from dae_models.files.ephemeris import attitude_ephemeris
 from dae_models.files.record import Figure, Panel, Shape
 from dae_models.solvers.modes import Modes, natural_modes
@@ -221,7 +220,7 @@ class Spacecraft(System[SpacecraftScenario]):
                 if mode.decay_rate < 0
                 else "is not damped by the hub. Give it damping"
             )
-            warnings.warn(f"The {linear.describe(mode, craft)} {cause}.", UnreelWarning, stacklevel=2)
+            warn(f"The {linear.describe(mode, craft)} {cause}.")
         checks = {
             "undamped_modes": Figure(len(lasting), "", "Modes of the closed loop that never die out", 0)
         }
@@ -249,9 +248,7 @@ class Spacecraft(System[SpacecraftScenario]):
             size = model.gyration_radius if key == "centre_of_mass" else np.abs(found).max()
             if np.abs(found - stated).max() > _TOTAL_MISMATCH * size:
                 message = f"craft.total.{key}: the hub and the appendages give {np.round(found, 4).tolist()}."
-                warnings.warn(
-                    f"{message} That is used; correct or remove the total.", UnreelWarning, stacklevel=2
-                )
+                warn(f"{message} That is used; correct or remove the total.")
 
 
 def _parts(name: str, parts: str = "xyz") -> list[str]:

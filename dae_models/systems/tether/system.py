@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dae_models.compiler.dae import Array
-from dae_models.errors import UnreelWarning
+from dae_models.errors import warn
 from dae_models.files.record import Figure, Panel, Shape
 from dae_models.library.environment.msis import MsisAtmosphere
 from dae_models.solvers.laws import Law
@@ -56,12 +55,12 @@ class Tether(System[TetherScenario]):
         super().__init__(scenario)
         self.model = OrbitalTether(scenario, for_design=for_design)
         if scenario.ejection and isinstance(scenario.payout, Hanging | Straight):
-            _warn(f"ejection is not used: the law {scenario.payout.law} has a start of its own")
+            warn(f"ejection is not used: the law {scenario.payout.law} has a start of its own")
         if (
             isinstance(scenario.environment.atmosphere, SunlitAir)
             and scenario.simulate.duration > _FROZEN_SUN_LASTS
         ):
-            _warn("simulate.duration is over five days, but the Sun and the season stay those of orbit.epoch")
+            warn("simulate.duration is over five days, but the Sun and the season stay those of orbit.epoch")
 
     def laws(self) -> Laws:
         """None for the laws that the reel's own controller runs."""
@@ -72,7 +71,7 @@ class Tether(System[TetherScenario]):
             return {}
         law, speed = payout.build(scenario.start_length, scenario.tether.length), scenario.push_off.speed
         if not math.isclose(law(0.0, 1), speed, rel_tol=0.01, abs_tol=1e-6):
-            _warn(
+            warn(
                 f"{payout.file} starts at {law(0.0, 1):.4g} m/s, which replaces ejection.speed, {speed:g} m/s"
             )
         return {LAW: law}
@@ -120,7 +119,7 @@ class Tether(System[TetherScenario]):
         tension = payout.first_stage.tension if isinstance(payout, Staged) and payout.first_stage else None
         moved_on = any(event.name.startswith("reel.") for event in result.events)
         if tension and not (moved_on or result.failure) and result.moments.times[-1] > outcome.law_end:
-            _warn(
+            warn(
                 f"payout.first_stage.tension is {tension:g} N, under which the reel never came up to "
                 "payout.cruise_speed, so the tether was not deployed: lower the tension"
             )
@@ -196,7 +195,3 @@ class Tether(System[TetherScenario]):
         outline = frames["outline"].swapaxes(1, 2)
         lines = [outline, outline[:, :1], outline[:, -1:]]
         return Shape(frames.times, lines, "orbital axes: x forward, z up", up="z")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, UnreelWarning, stacklevel=3)
