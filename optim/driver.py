@@ -63,10 +63,13 @@ class Driver:
         figures = self._figures(solution, len(rounds))
         if not best.faults:
             figures |= design.figures(solution, best.outcome) | self._across_cases(best)
+        optimum, rival = design.summarise(best.outcome), design.summarise(baseline)
+        if not best.faults and design.settings.minimize == "vibration":
+            _warn_if_no_gain(optimum, rival, best.limits)
         return self._record(
             solution,
-            design.summarise(best.outcome),
-            baseline=design.summarise(baseline),
+            optimum,
+            baseline=rival,
             limits=best.limits,
             optimization=figures,
             failure=" ".join(best.faults) or None,
@@ -191,6 +194,16 @@ class Driver:
     def _tell(self, line: str) -> None:
         if not self.job.quiet:
             tell(line)
+
+
+def _warn_if_no_gain(optimum: Run, baseline: Run, limits: Sequence[LimitCheck]) -> None:
+    left, before = (run.metrics["residual_energy"].value for run in (optimum, baseline))
+    pressed = [check.signal for check in limits if _is_pressed(check)]
+    if pressed and left and before and left > before:
+        warn(
+            f"the law leaves more vibration than the baseline, as the limits on {', '.join(pressed)} hold it "
+            "back: relax them, or allow more time"
+        )
 
 
 def _is_pressed(check: LimitCheck) -> bool:

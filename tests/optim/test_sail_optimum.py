@@ -91,6 +91,13 @@ def test_limit_that_no_law_meets_is_named(deploy):
     assert results.summary["status"] == "failed"
 
 
+@pytest.mark.slow
+def test_a_law_that_its_limits_leave_worse_than_the_baseline_says_so(deploy):
+    finished, results = deploy("blades.segments=2", "optimize.duration=72")
+    assert finished.returncode == 0
+    assert "more vibration than the baseline, as the limits on payout_speed" in results.summary["warnings"][0]
+
+
 @pytest.mark.parametrize(
     ("setting", "words"),
     [
