@@ -1,6 +1,13 @@
 /* What SUNDIALS calls to evaluate a model, and the loop over uneventful steps, with no Python in between.
    binding.py mirrors the structures. Without a compiler, Python does the same work, to the same digits. */
+#include <float.h>
 #include <math.h>
+
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define WIDE __attribute__((target_clones("avx2", "default")))
+#else
+#define WIDE
+#endif
 
 enum { ONE_STEP = 2, OPERATIONS = 25 };
 
@@ -38,20 +45,17 @@ typedef struct {
     int taken;
 } Stride;
 
-static void evaluate(double time, const Vector *point, Binding *binding) {
-    const double *entries = point->content->data;
-    *binding->time = time;
-    for (int i = 0; i < binding->size; ++i) binding->point[i] = entries[i] + binding->offset[i];
-    binding->evaluate(binding->arguments, binding->results, binding->integer_work, binding->work, 0);
-}
-
 /* A positive return asks the integrator for a shorter step. */
-int right_side(double time, const Vector *point, Vector *rate, Binding *binding) {
-    double *entries = rate->content->data;
-    int undefined = 0;
-    evaluate(time, point, binding);
-    for (int i = 0; i < binding->size; ++i) undefined |= !isfinite(entries[i] = binding->value[i]);
-    return undefined;
+WIDE int right_side(double time, const Vector *point, Vector *rate, Binding *binding) {
+    const double *entries = point->content->data, *offset = binding->offset, *value = binding->value;
+    double *shifted = binding->point, *rates = rate->content->data;
+    const int size = binding->size;
+    long finite = 0;
+    *binding->time = time;
+    for (int i = 0; i < size; ++i) shifted[i] = entries[i] + offset[i];
+    binding->evaluate(binding->arguments, binding->results, binding->integer_work, binding->work, 0);
+    for (int i = 0; i < size; ++i) finite += fabs(rates[i] = value[i]) <= DBL_MAX;
+    return finite < size;
 }
 
 int residual(double time, const Vector *point, const Vector *rate, Vector *result, Binding *binding) {
@@ -114,11 +118,6 @@ void replace_operation(Vector *vector, void *bundled, void *faster) {
 
 /* Vector operations that take most of a small model's step. They give the same digits as the bundled ones,
    which are not vectorised. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define WIDE __attribute__((target_clones("avx2", "default")))
-#else
-#define WIDE
-#endif
 #define EACH(result, value)                                          \
     do {                                                             \
         double *out = (result)->content->data;                       \
