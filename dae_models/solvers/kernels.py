@@ -17,7 +17,7 @@ from dae_models.compiler.dae import Array
 from dae_models.solvers.native import Library
 
 _CALLS_WORTH_COMPILING = 20_000
-_MOST_OPERATIONS_OPTIMISED = 60_000  # about 15 s of a compiler's time
+_MOST_OPERATIONS_OPTIMISED = 130_000  # about 15 s of a compiler's time; unoptimised code takes half that
 _BUILDER = "unreel-compile"
 _ROWS_AT_ONCE = 256
 
