@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,7 +29,7 @@ _INK = "#39414b"
 _LIMIT_COLOUR = "#b3261e"
 _BUCKETS = 1000  # about one for each pixel across a plot
 _MOST_PANELS = 12
-_MOST_EVENT_LINES = 200
+_MOST_EVENT_LINES, _MOST_EVENT_TICKS, _MOST_REPEATS = 12, 200, 3
 _LARGEST = 1e150  # beyond it, finding the ticks overflows
 _WIDTH, _ROW_HEIGHT = 9.6, 2.5  # inches
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.85, 0.2, 0.42, 0.48  # margins round each plot, in inches
@@ -222,26 +223,36 @@ def _mark_limits(axes: Axes, limits: Sequence[float]) -> list[tuple[Artist, str]
 
 
 def _mark_events(axes: Axes, events: Sequence[tuple[str, float]]) -> None:
-    """Draw a line at each event, and name those that have room."""
+    """Draw a line at each event, and name those that have room. One that recurs gets ticks, and one name."""
     start, end = axes.get_xlim()
     shown = sorted((time, name) for name, time in events if start <= time <= end)
-    if not shown:
-        return
-    shown = shown[:: -(-len(shown) // _MOST_EVENT_LINES)]
-    place = axes.get_xaxis_transform()
-    crowded = len(shown) > 12  # full-height lines would hide the curves
-    times = np.repeat([time for time, _ in shown], 3)
-    heights = np.tile([0.95 if crowded else 0, 1, np.nan], len(shown))
-    style = "-" if crowded else ":"
-    axes.plot(times, heights, style, color=_INK, linewidth=0.7, transform=place, scalex=False, scaley=False)
+    counts = Counter(name for _, name in shown)
+    lined = [(time, name) for time, name in shown if counts[name] <= _MOST_REPEATS]
+    if len(lined) > _MOST_EVENT_LINES:  # they would hide the curves
+        lined = []
+    ticked = sorted(set(shown) - set(lined))
+    _upright_lines(axes, [time for time, _ in lined], 0.0, ":")
+    _upright_lines(axes, [time for time, _ in ticked[:: len(ticked) // _MOST_EVENT_TICKS + 1]], 0.95, "-")
+
+    labels = [(time, _short(name, 24), 0.99) for time, name in lined]
+    for name, count in Counter(name for _, name in ticked).most_common(3):
+        middle = [time for time, each in ticked if each == name][count // 2]
+        labels.append((middle, _short(name, 24), 0.94))
     free = -np.inf
-    for time, name in shown:
+    for time, label, height in sorted(labels):
         if time >= free:
             side = "right" if time > start + 0.04 * (end - start) else "left"
             text = {"rotation": 90, "size": 7, "color": _INK, "ha": side, "va": "top", **LITERAL}
             text["bbox"] = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0}
-            axes.text(time, 0.94 if crowded else 0.99, _short(name, 24), transform=place, **text)
-            free = time + (0.3 if crowded else 0.07 if side == "left" else 0.035) * (end - start)
+            axes.text(time, height, label, transform=axes.get_xaxis_transform(), **text)
+            free = time + (0.07 if side == "left" else 0.035) * (end - start)
+
+
+def _upright_lines(axes: Axes, times: Sequence[float], bottom: float, style: str) -> None:
+    if times:
+        points = np.repeat(times, 3), np.tile([bottom, 1, np.nan], len(times))
+        place = axes.get_xaxis_transform()
+        axes.plot(*points, style, color=_INK, linewidth=0.7, transform=place, scalex=False, scaley=False)
 
 
 def _add_legend(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> int:

@@ -49,3 +49,10 @@ def test_decimation_keeps_the_ends_and_the_peaks(count, seed):
     assert len(kept) <= 80
     assert {0, count - 1, np.nanargmin(values), np.nanargmax(values)} <= set(kept)
     assert kept[-1] == count - 1
+
+
+def test_an_event_that_recurs_is_named_once(simulation):
+    run = simulation.run
+    events = [*(("birth", 15.0 * k) for k in range(1, 9)), ("stop", 140.0)]
+    (axes,) = plot_signals(run.columns, run.units, ["lag"], events).axes
+    assert [text.get_text() for text in axes.texts] == ["birth", "stop"]
