@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from dae_models.compiler.dae import Array, Dae
-from dae_models.solvers.result import Result
-from dae_models.solvers.run import RESTART, Request
+from dae_models.solvers.result import Restart, Result
+from dae_models.solvers.run import Request
 from dae_models.solvers.schedule import Schedule
 from dae_models.solvers.simulation import DEFAULT_TOLERANCE, SimulationError, carry_out
 from optim.problem import Problem
@@ -44,7 +44,7 @@ def replayed_in_legs(problem: Problem, solution: Solution, least_sizes: Array | 
 
 
 def count_legs(replay: Result) -> int:
-    return 1 + sum(event.name == RESTART for event in replay.events)
+    return 1 + sum(isinstance(event, Restart) for event in replay.events)
 
 
 def _run(problem: Problem, solution: Solution, restarts: list[tuple[float, Array]]) -> Result:
@@ -67,7 +67,7 @@ def _gap(problem: Problem, solution: Solution, result: Result, least_sizes: Arra
     rows = np.minimum(np.searchsorted(times, solution.times - 2e-11 * end), len(times) - 1)
     states = result.moments.points[rows, : solution.states.shape[1]]
     sizes = np.maximum(state_sizes(problem.dae, states), least_sizes)
-    jumps = [each.after.points - each.before.points for each in result.events if each.name == RESTART]
+    jumps = [each.after.points - each.before.points for each in result.events if isinstance(each, Restart)]
     gaps = [states - solution.states, *(jump[: len(sizes)] for jump in jumps)]
     return float(sum((np.abs(gap) / sizes).max(initial=0.0) for gap in gaps))
 

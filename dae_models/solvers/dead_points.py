@@ -54,19 +54,22 @@ class Lookout:
     ) -> None:
         self._field, self._inspect, self._nominals, self._duration = field, inspect, nominals, duration
         self._allowed_error, self._allowed_gap = max(tolerance, 1e-6), max(10 * tolerance, 1e-8)
-        self.safe = np.inf
+        self.safe, self._next_attempt = np.inf, _WIDEST  # a time, and a clearance
 
     def look(self, time: float, point: Array) -> Leap | None:
         """The way across, if a dead point is just ahead and the motion passes right through it."""
         point, _, clearance = self._inspect(time, point)
         later, ahead = self._field.ahead(time, point, self._nominals, self._duration)
         pace = (clearance - self._inspect(later, ahead)[2]) / (later - time)
-        if not (pace > 0 and clearance > _NARROWEST):
-            self.safe = np.inf
+        if clearance > _WIDEST:
+            self._next_attempt = _WIDEST
+        is_approaching = pace > 0 and clearance > _NARROWEST
+        self.safe = time + 0.6 * clearance / pace if is_approaching else np.inf
+        if not is_approaching or clearance > self._next_attempt:
             return None
-        self.safe = time + 0.6 * clearance / pace
-        leap = self._fitted(time, point, time + 2 * clearance / pace) if clearance < _WIDEST else None
-        return leap if leap and self._stays_closed(leap) else None
+        self._next_attempt = clearance / 2
+        leap = self._fitted(time, point, time + 2 * clearance / pace)
+        return leap if leap and self._passes_through(leap) else None
 
     def _fitted(self, start: float, point: Array, end: float) -> Leap | None:
         if (points := self._approach(start + _APPROACH * (end - start) * (_NODES - 1) / 2, point)) is None:
@@ -94,7 +97,8 @@ class Lookout:
             evaluations += stepper.nfev
         return np.array(points)
 
-    def _stays_closed(self, leap: Leap) -> bool:
+    def _passes_through(self, leap: Leap) -> bool:
         """A linkage that only comes close to a dead point turns away from it, and the leap would tear it."""
-        times = np.linspace(leap.start, leap.end, 5)
-        return all(self._inspect(time, leap.at(time))[1] <= self._allowed_gap for time in times)
+        times = np.linspace(leap.start, leap.end, 9)
+        gaps, clearances = np.transpose([self._inspect(time, leap.at(time))[1:] for time in times])
+        return bool(gaps.max() <= self._allowed_gap and clearances.min() < clearances[[0, -1]].min() / 4)

@@ -78,6 +78,10 @@ class Occurrence:
         return f"Occurrence({self.name!r}, time={self.time!r})"
 
 
+class Restart(Occurrence):
+    """The run was put to given states, as between the legs of a replay."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """`result["t"]`, `result["rod.angle"]` and `result[expression]` are arrays with a row per output time."""

@@ -19,14 +19,12 @@ from dae_models.solvers.impulses import Instant, input_impulses, settle
 from dae_models.solvers.integrator import Integrator, Method
 from dae_models.solvers.kernels import Kernel
 from dae_models.solvers.recorder import Recorder
-from dae_models.solvers.result import Moment, Occurrence, Result
+from dae_models.solvers.result import Moment, Occurrence, Restart, Result
 from dae_models.solvers.schedule import Schedule
 from dae_models.solvers.start import consistent_start
 from dae_models.solvers.watchdog import Watchdog, explain
 
 Progress = Callable[[float], None]  # takes the simulated time
-
-RESTART = "restart"  # the name under which one is logged
 
 _VALUES_KEPT_IF_INTERRUPTED = 100_000  # every row costs an evaluation of the whole model
 
@@ -228,7 +226,7 @@ class Run:
         before = self._moment()
         self.point = np.concatenate([states, self.point[len(states) :]])
         self._settle(np.zeros(len(self.parameters) + len(self._inputs())), [])
-        self._log.append(Occurrence(RESTART, float(self.time), before, self._moment()))
+        self._log.append(Restart("restart", float(self.time), before, self._moment()))
         self._change(self._nothing_due())
 
     def _settle(self, impulses: Array, assigned: list[int]) -> None:

@@ -59,3 +59,16 @@ def test_an_event_between_dead_points_fires_once_at_its_time():
     rises = np.count_nonzero(np.diff((result["y0"] > 0.5).astype(int)) == 1)
     assert [float(event.before["y0"]) for event in result.events] == pytest.approx([0.5] * rises)
     assert rises > 2
+
+
+def test_a_rope_that_is_all_but_wound_in_is_no_dead_point(recwarn):
+    m = Model("hoist")
+    x, y, pull = m.variable("x"), m.variable("y", guess=-10.0), m.variable("pull")
+    rope = 0.01 + 10 * ca.exp(-(m.time**2) / 4)
+    m.equation(m.der(x, 2), -pull * x)
+    m.equation(m.der(y, 2), -pull * y - 9.81)
+    m.equation(x**2 + y**2, rope**2)
+    m.initial([x, m.der(x)], [1e-4, 0.0])
+    result = simulate(m, 20.0)
+    assert np.hypot(result[x], result[y]) == pytest.approx(result[rope], rel=1e-6)
+    assert not recwarn
