@@ -192,12 +192,12 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
             legend.append((line, curve.label))
     axes.update_datalim([(0, factor * value) for value in chart.span if abs(value) < _LARGEST], updatex=False)
     axes.margins(x=0, y=0.08)
-    low, high = axes.dataLim.intervaly
-    if 0 <= high - low < 1e-6 * abs(high):  # a conserved quantity would show only its rounding
-        axes.set_ylim(low - 0.01 * abs(low), high + 0.01 * abs(high))
     if len(legend) > len(COLOURS):  # colours repeat, so a key to each would mislead
         legend = [(legend[0][0], f"{legend[0][1]} and {len(legend) - 1} more")]
     legend += _mark_limits(axes, [factor * limit for limit in chart.limits])
+    low, high = axes.dataLim.intervaly
+    if 0 <= high - low < 1e-6 * abs(high):  # a conserved quantity would show only its rounding
+        axes.set_ylim(low - 0.01 * abs(low), high + 0.01 * abs(high))
     _mark_events(axes, chart.events)
     legend_lines = _add_legend(axes, legend) if legend else 1
     _add_title(axes, chart.title, pad=5 + _LEGEND_LINE * legend_lines)

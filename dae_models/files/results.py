@@ -150,7 +150,7 @@ _ScenarioDumper.add_representer(list, _ScenarioDumper.represent_items)
 
 
 def scenario_text(scenario: Mapping[str, Any]) -> str:
-    return yaml.dump(plain(scenario), Dumper=_ScenarioDumper, sort_keys=False, allow_unicode=True, width=110)
+    return yaml.dump(plain(scenario), Dumper=_ScenarioDumper, sort_keys=False, allow_unicode=True, width=1e9)
 
 
 def _holds_success(folder: Path) -> bool:

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 from dae_models.errors import InputError
 from dae_models.files.plots import decimate, group_signals, plot_signals, to_png
+from dae_models.files.record import LimitCheck, Panel, Run
+from dae_models.files.report.figures import _chart
 
 
 def test_a_plot_has_units_and_events_and_is_unknown_to_pyplot(simulation):
@@ -56,3 +58,17 @@ def test_an_event_that_recurs_is_named_once(simulation):
     events = [*(("birth", 15.0 * k) for k in range(1, 9)), ("stop", 140.0)]
     (axes,) = plot_signals(run.columns, run.units, ["lag"], events).axes
     assert [text.get_text() for text in axes.texts] == ["birth", "stop"]
+
+
+def test_a_conserved_signal_is_drawn_flat():
+    t = np.linspace(0, 1, 9)
+    (axes,) = plot_signals({"t": t, "energy": 100 + 1e-9 * t}, {"energy": "J"}).axes
+    assert axes.get_ylim() == pytest.approx((99, 101))
+
+
+@pytest.mark.parametrize(("name", "bounds"), [("torque", [3]), ("torque.x", [3]), ("torque.rate", [])])
+def test_a_limit_is_drawn_on_its_signal_and_its_components_alone(name, bounds):
+    run = Run({"t": np.arange(3.0), name: np.arange(3.0)}, {}, {}, {})
+    limits = [LimitCheck("torque", "N*m", None, 3, 0, 2, True)]
+    assert _chart(Panel("Law", [name]), run, limits).limits == bounds
+    assert _chart(Panel("Afterwards", [name], after=2.0), run, limits) is None

@@ -95,14 +95,14 @@ def _chart(panel: Panel, run: Run, limits: Sequence[LimitCheck]) -> Chart | None
     names = [name for name in panel.signals if name in run.columns]
     drawn = names[:: max(1, -(-len(names) // _MOST_CURVES))]
     curves = curves_of(run.columns, drawn, panel.after)
-    if not curves or not len(curves[0].times):
+    if not curves or len(curves[0].times) < (1 if panel.after is None else 2):
         return None
     if len(names) > 2 and len({name[:-1] for name in names}) == 1 and re.search(r"\.[wxyz]$", names[0]):
         curves = [replace(curve, label=curve.label[-1]) for curve in curves]  # the title names the vector
     bounds = {
         bound
         for limit in limits
-        if any(limit.signal in (name, name.rpartition(".")[0]) for name in names)
+        if any(limit.signal in (name, re.sub(r"\.[wxyz]$", "", name)) for name in names)
         for bound in (limit.lower, limit.upper)
         if bound is not None
     }
