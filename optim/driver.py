@@ -85,8 +85,7 @@ class Driver:
         with self.job.progress("Running the baseline", design.baseline_end + design.settle_time) as progress:
             baseline = _unless_interrupted(design.baseline(progress))
         if baseline.result.failure:
-            message = f"the baseline failed, so its figures are of no valid run: {baseline.result.failure}"
-            warn(message)
+            warn(f"the baseline failed, so its figures are of no valid run: {baseline.result.failure}")
         return baseline
 
     def _rounds(self) -> list[_Round]:

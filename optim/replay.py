@@ -10,7 +10,7 @@ from dae_models.compiler.dae import Array, Dae
 from dae_models.solvers.result import Restart, Result
 from dae_models.solvers.run import Request
 from dae_models.solvers.schedule import Schedule
-from dae_models.solvers.simulation import DEFAULT_TOLERANCE, SimulationError, carry_out
+from dae_models.solvers.simulation import DEFAULT_TOLERANCE, SimulationError, carry_out, ending_at
 from optim.problem import Problem
 from optim.solution import Solution
 
@@ -50,8 +50,7 @@ def count_legs(replay: Result) -> int:
 def _run(problem: Problem, solution: Solution, restarts: list[tuple[float, Array]]) -> Result:
     dae, end = problem.dae, solution.duration + problem.settle_time
     times = np.union1d(solution.times, np.linspace(0.0, end, _EVEN_ROWS + 1))
-    times = times[np.diff(times, prepend=-np.inf) > 1e-11 * end]
-    times = np.append(times[times < end * (1 - 1e-12)], end)
+    times = ending_at(times[np.diff(times, prepend=-np.inf) > 1e-11 * end], end)
     schedule = Schedule.of(dae, solution.laws, end)
     parameters = dae.parameter_vector({**problem.parameters, **solution.parameters})
     try:

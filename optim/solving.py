@@ -28,11 +28,10 @@ def solve(problem: Problem, method: Method | None, start: Solution | None, progr
     if fault := _fault(solution):
         raise SolveError(fault, solution)
     if solution.replay and (legs := count_legs(solution.replay)) > 1:
-        message = (
+        warn(
             f"the optimal motion of {problem.model.name} is unstable, so its laws hold only with feedback; "
             f"they were replayed in {legs} legs, each from the optimised state"
         )
-        warn(message)
     return solution
 
 

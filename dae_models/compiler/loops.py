@@ -147,7 +147,7 @@ def _guard(loop: Loop, kept: Sequence[Equation]) -> Event | None:
 
 
 def _dead_point(loops: Sequence[Loop], pivots: ca.SX) -> Event:
-    """Fails a run at a position where a linkage could go on in two ways, as rounding would choose one."""
+    """Fails a run at a dead point that the solver has not leapt, as rounding would choose the way on."""
     message = (
         f"{' or '.join([loop.title for loop in loops if loop.twists][:3])} is at a dead point, where it "
         "could go on in two ways, as a parallelogram can when its links are in line. Keep clear of that "

@@ -200,8 +200,7 @@ def locate(name: str, document: Document | None) -> Path:
     if not found:
         raise InputError(f"there is no file {shown(name)} in {folder.absolute()}.")
     if not found[0].samefile(found[-1]):
-        message = f"{shown(name)} names two files. {found[0].absolute()} is used, not {found[-1].absolute()}."
-        warn(message)
+        warn(f"{shown(name)} names two files. {found[0].absolute()} is used, not {found[-1].absolute()}.")
     return found[0]
 
 
@@ -253,7 +252,6 @@ def _drop_outdated_keys(document: Document, schema: type[Section], problems: lis
     never_valid = {document.find(problem.path)[0] for problem in saved_problems if problem.unknown_key}
     outdated = [path for path in unknown if path not in never_valid]
     for path in outdated:
-        message = f"{document.place(path)}not used, because --set chose a form that has no such key."
-        warn(message)
+        warn(f"{document.place(path)}not used, because --set chose a form that has no such key.")
         del document.find(path[:-1])[1][path[-1]]
     return bool(outdated)

@@ -76,8 +76,7 @@ def publishing(folder: str | Path, *, keep: Collection[Path] = ()) -> Iterator[P
         ) from None
     for source, target in moves:
         if _WORK not in source + target:
-            message = f"{folder / source} is not a file that unreel wrote; it is kept as {folder / target}."
-            warn(message)
+            warn(f"{folder / source} is not a file that unreel wrote; it is kept as {folder / target}.")
 
 
 def withdraw(folder: Path, *, keep: Collection[Path] = ()) -> None:

@@ -143,8 +143,7 @@ def _coefficients(
             found[n, m] = _pair(values, number)
     _require_complete(found, degree)
     if varies:
-        message = f"{path}: the trends and periodic terms are left out; the field is that of their epoch."
-        warn(message)
+        warn(f"{path}: the trends and periodic terms are left out; the field is that of their epoch.")
     table = np.zeros((2, degree + 1, degree + 1))
     table[0, 0, 0] = 1.0
     for (n, m), pair in found.items():

@@ -89,7 +89,7 @@ class Integrator:
         self._until_trial -= steps
         if self._until_trial < _TRIAL_STEPS:
             self._window = (self._window[0] + elapsed, self._window[1] + steps)
-        if self._until_trial > 0 or not self._may_switch or not steps:
+        if self._until_trial > 0 or not self._may_switch:
             return
         on_adams = isinstance(self.stepper, Adams)
         pace = self._window[0] / self._window[1] / (1 if on_adams else _BDF_COST)

@@ -34,7 +34,6 @@ def rescaled(run: Run, rerun: Callable[[Array, int], Run]) -> Run:
             run = rerun(nominals, 10 * run.steps + 20_000)
         except RunError:
             if names := [terms[index].name for index in np.flatnonzero(lost & (run.peaks > _NOISE))]:
-                message = f"{listed(names)} stayed too small to be resolved well: declare nominal values"
-                warn(message)
+                warn(f"{listed(names)} stayed too small to be resolved well: declare nominal values")
             break
     return run

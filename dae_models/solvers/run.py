@@ -253,11 +253,10 @@ class Run:
         if end > limit or (self._events and self._events.any_cross(leap.at, np.linspace(leap.start, end, 9))):
             return False
         if not self._has_leapt:
-            message = (
+            warn(
                 f"{self.dae.name} passes a dead point at t = {(leap.start + leap.end) / 2:.4g} s, where it "
                 "could go on in two ways. The run takes the smooth one; hardware with play may not"
             )
-            warn(message)
         self._recorder.take_before(end, leap.at)
         self.time, self.point, self._has_leapt = end, self._inspect(end, leap.at(end))[0], True
         self._change(self._nothing_due())

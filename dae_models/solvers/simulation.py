@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import signal
-import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, get_args
@@ -21,6 +19,7 @@ from dae_models.language.component import Model
 from dae_models.language.units import in_si
 from dae_models.solvers.dead_points import DeadPointMet
 from dae_models.solvers.integrator import Method
+from dae_models.solvers.interrupts import on_interrupt
 from dae_models.solvers.rescaling import rescaled
 from dae_models.solvers.result import Result
 from dae_models.solvers.run import Progress, Request, Run
@@ -123,7 +122,12 @@ def _given_times(times: ArrayLike, duration: float, output_step: float | None) -
         raise InputError(
             f"times must be a list that rises, from 0 at the earliest to the duration, {duration:g} s"
         )
-    return np.append(rows[rows < duration * (1 - 1e-12)], duration)
+    return ending_at(rows, duration)
+
+
+def ending_at(times: Array, duration: float) -> Array:
+    """Those before the duration, and the duration itself."""
+    return np.append(times[times < duration * (1 - 1e-12)], duration)
 
 
 def _positive(name: str, value: Any) -> float:
@@ -139,13 +143,6 @@ def _positive(name: str, value: Any) -> float:
 
 def _complete(run: Run) -> Run:
     """Let Ctrl-C take effect between steps: raised within a callback from C, it would be lost."""
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    deferred = on_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if deferred:
-        signal.signal(signal.SIGINT, lambda *_: setattr(run, "interrupted", True))
-    try:
+    with on_interrupt(lambda: setattr(run, "interrupted", True)):
         run.complete()
-    finally:
-        if deferred:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
     return run

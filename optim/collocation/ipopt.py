@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ import casadi as ca
 import numpy as np
 
 from dae_models.compiler.dae import Array
+from dae_models.solvers.interrupts import on_interrupt
 from optim.collocation.program import Program, Scaled
 
 _SILENCE = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
@@ -98,14 +98,8 @@ class _Watch(ca.Callback):
 @contextmanager
 def deferred_interrupts() -> Iterator[threading.Event]:
     """Ctrl-C sets the event, and is raised on leaving. Raised inside CasADi, it may be lost."""
-    pressed, on_main_thread = threading.Event(), threading.current_thread() is threading.main_thread()
-    if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    pressed = threading.Event()
+    with on_interrupt(pressed.set):
         yield pressed
-        return
-    signal.signal(signal.SIGINT, lambda *_: pressed.set())
-    try:
-        yield pressed
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
     if pressed.is_set():
         raise KeyboardInterrupt

@@ -105,8 +105,7 @@ class Output:
         try:
             self._write_report(stage)
         except (ValueError, ArithmeticError) as error:
-            message = f"The report could not be drawn ({error}). The numbers are saved."
-            warn(message)
+            warn(f"The report could not be drawn ({error}). The numbers are saved.")
 
     def _write_report(self, stage: Path) -> None:
         from dae_models.files.report import render_page

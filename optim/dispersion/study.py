@@ -131,8 +131,7 @@ class Study:
         trials |= {each.key: (min(each.values), max(each.values)) for each in self.plan.axes}
         for key, ends in trials.items():
             if not key.startswith("simulate.") and all(_is_same(nominal, {key: end}) for end in ends):
-                message = f"{key} changes neither the model nor its law, so it has no effect on the motion"
-                warn(message)
+                warn(f"{key} changes neither the model nor its law, so it has no effect on the motion")
 
 
 def _is_same(nominal: System[Any], values: Values) -> bool:

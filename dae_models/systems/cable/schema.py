@@ -201,8 +201,7 @@ class CableScenario(Scenario):
             if strain > _SUSPECT_STRAIN or (
                 straight and cable.law == "elastic" and strain < -_SUSPECT_STRAIN
             ):
-                message = f"end.position: {gap}, so it starts with a strain of {strain:.3g}"
-                warn(message)
+                warn(f"end.position: {gap}, so it starts with a strain of {strain:.3g}")
         elif strain > _TYPED:
             raise BadKey("end.position", f"{gap}, which cannot stretch. Move them closer.")
         elif straight and strain < -_TYPED:
